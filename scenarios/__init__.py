@@ -1,0 +1,1 @@
+"""Studies: scenario files, channel files, sweeps, stored results and figures."""
