@@ -1,0 +1,35 @@
+"""The one way igsim compiles a function with numba."""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(**options: Any) -> Callable[[Function], Function]:
+    """``numba.njit`` without the GIL, cached on disk wherever a cache can be written."""
+    options = {"nogil": True, "error_model": "numpy", **options}
+
+    def decorate(function: Function) -> Function:
+        # numba's cache watches only the function's own file. With the folder's digest in the
+        # cache's name, a change to a callee in a sibling module recompiles the caller too.
+        function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
+        try:
+            return cast(Function, numba.njit(cache=True, **options)(function))
+        except RuntimeError:  # neither the installation nor the home folder is writable
+            return cast(Function, numba.njit(**options)(function))
+
+    return decorate
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    jitted = (text for text in sources if b"@compiled" in text or b"@intrinsic" in text)
+    return hashlib.sha256(b"".join(jitted)).hexdigest()[:8]
