@@ -1,0 +1,6 @@
+"""Transmit design: from a channel, power limits and an objective to the users' signals."""
+
+from ._design import Design
+from ._solve import solve
+
+__all__ = ["Design", "solve"]

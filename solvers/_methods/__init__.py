@@ -1,0 +1,1 @@
+"""One module for each method; `solvers._registry` imports them all."""
