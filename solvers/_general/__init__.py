@@ -1,0 +1,1 @@
+"""Design for any number of users and antennas."""

@@ -1,0 +1,20 @@
+"""Time division: equal slots, one user at a time."""
+
+import numpy as np
+
+from simulator import Signal, Slot
+
+from .._design import Solution
+from .._general.water_filling import water_filling
+from .._problem import Problem
+from .._registry import ANY_CHANNEL, register
+
+
+@register("tdma", channels=ANY_CHANNEL, objectives=("profile", "weights"))
+def tdma(problem: Problem) -> Solution:
+    """Each user water-fills at its power limit in its own slot, whatever the objective."""
+    users = range(problem.channel.users)
+    signals = [water_filling(problem, user) for user in users]
+    silent = [Signal(np.zeros_like(signal.covariance)) for signal in signals]
+    slots = [Slot(1 / len(users), [*silent[:k], signals[k], *silent[k + 1 :]]) for k in users]
+    return Solution(signals, "optimal", slots=slots)
