@@ -1,0 +1,111 @@
+"""Text and numbers, however an editor, a spreadsheet or MATLAB wrote them."""
+
+import codecs
+import os
+import re
+import stat
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 comes first: its little-endian mark starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_MAGNITUDE = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)"
+_IMAGINARY = rf"(?:(?P<before>{_MAGNITUDE})\s*\*?\s*[ij]|[ij]\s*\*?\s*(?P<after>{_MAGNITUDE})?)"
+_REAL = re.compile(rf"[+-]?{_MAGNITUDE}")
+_COMPLEX = re.compile(
+    rf"(?:(?P<real>[+-]?{_MAGNITUDE})\s*(?=[+-]))?(?P<sign>\+\s*-|[+-])?\s*{_IMAGINARY}"
+)
+_LONGEST_NUMBER = 200
+
+
+def file_size(path: PathLike) -> int:
+    """The size in bytes of a regular file that can be read; anything else is a ValueError."""
+    try:
+        status = Path(path).stat()
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
+            raise ValueError(f"{path} is {kind}, not a file")
+        Path(path).open("rb").close()
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    return status.st_size
+
+
+def describe_bytes(count: float) -> str:
+    """A size for a message.
+
+    >>> describe_bytes(2_500_000)
+    '2.5 MB'
+    """
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if count < 1000:
+            return f"{count:.4g} {unit}"
+        count /= 1000
+    return f"{count:.4g} TB"
+
+
+def read_text(path: PathLike, limit_bytes: int, *, ascii_suffices: bool = False) -> str:
+    """A file's text with ``\\n`` line ends, from UTF-8, UTF-16 or UTF-32.
+
+    A legacy code page cannot be told from another, so it is refused, unless the caller says that
+    `ascii_suffices`: then the other characters are replaced.
+    """
+    size = file_size(path)
+    if size > limit_bytes:
+        raise ValueError(
+            f"{path} has {describe_bytes(size)}; "
+            f"the limit for this kind of text file is {describe_bytes(limit_bytes)}"
+        )
+    data = Path(path).read_bytes()
+    encoding = encoding_of(data)
+    try:
+        text = data.decode(encoding, "replace" if ascii_suffices else "strict")
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise ValueError(
+            f"{path}, line {line}: this is not {encoding.upper()} text; save the file as UTF-8"
+        ) from None
+    if "\0" in text:
+        raise ValueError(f"{path} is not a text file: it holds binary data")
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def encoding_of(data: bytes) -> str:
+    """The encoding of a text that starts with these bytes."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero that accompanies every ASCII character.
+    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    if max(even, odd) > len(data[:4096]) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def parse_complex(text: str, *, decimal_comma: bool = False) -> complex:
+    """A real or complex number as Python, MATLAB, a spreadsheet or a person writes it.
+
+    >>> [parse_complex(text) for text in ("1-2i", "(1e-3+2J)", "3 + j4", "-i", "7")]
+    [(1-2j), (0.001+2j), (3+4j), -1j, (7+0j)]
+    >>> parse_complex("0,5-1,5i", decimal_comma=True)
+    (0.5-1.5j)
+    """
+    plain = text.strip().lower().replace("\N{MINUS SIGN}", "-")
+    if decimal_comma:
+        plain = plain.replace(",", ".")
+    if plain.startswith("(") and plain.endswith(")"):
+        plain = plain[1:-1].strip()
+    if len(plain) <= _LONGEST_NUMBER:
+        if _REAL.fullmatch(plain):
+            return complex(float(plain))
+        if parts := _COMPLEX.fullmatch(plain):
+            imaginary = float(parts["before"] or parts["after"] or 1)
+            negative = "-" in (parts["sign"] or "")
+            return complex(float(parts["real"] or 0), -imaginary if negative else imaginary)
+    raise ValueError(f"{text.strip()[:40]!r} is not a number such as 0.5 or 1.2-0.3i")
