@@ -1,0 +1,50 @@
+"""The global optimum for two single-antenna users, with a proven bound."""
+
+import math
+import numbers
+
+import numpy as np
+
+from simulator._inputs import whole_number
+
+from .._design import Solution, Status
+from .._problem import Problem
+from .._registry import TWO_USER, register
+from .._two_user.model import model_of, signals_of
+
+# At low SNR the whole value is below the tolerance, so the gap is also held to a share of it.
+_RELATIVE_GAP = 1e-3
+_RELATIVE_GAP_WITHOUT_BOUND = 1e-2
+
+
+@register("optimal", channels=TWO_USER, objectives=("profile", "weights"))
+def optimal(
+    problem: Problem, *, tolerance: float = 1e-3, bound: bool = True, max_boxes: int = 5_000_000
+) -> Solution:
+    """Branch and bound until ``upper_bound - value <= tolerance``, or for `max_boxes` boxes.
+
+    Without `bound` the search stops early and reports none.
+    """
+    from .._two_user.search import global_search  # imports numba
+
+    is_number = isinstance(tolerance, numbers.Real) and not isinstance(tolerance, bool)
+    if not is_number or not 0 < tolerance < math.inf:
+        raise ValueError(f"tolerance must be a positive number of bits, not {tolerance!r:.60}")
+    if not isinstance(bound, bool | np.bool_):
+        raise ValueError(f"bound must be True or False, not {bound!r:.60}")
+    max_boxes = whole_number(max_boxes, "max_boxes", least=1)
+
+    model = model_of(problem)
+    status: Status
+    if bound:
+        found = global_search(model, float(tolerance), _RELATIVE_GAP, max_boxes)
+        status = "optimal" if found.bound - found.value <= tolerance else "work-limit"
+    else:
+        found = global_search(model, math.inf, _RELATIVE_GAP_WITHOUT_BOUND, max_boxes)
+        status = "converged" if found.boxes < max_boxes else "work-limit"
+    return Solution(
+        signals_of(problem, found.point),
+        status,
+        upper_bound=found.bound if bound else None,
+        details={"boxes": found.boxes},
+    )

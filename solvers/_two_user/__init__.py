@@ -1,0 +1,1 @@
+"""Algorithms for two single-antenna users; `docs/optimal.md` defines the notation."""

@@ -1,0 +1,87 @@
+"""The best pseudo-variances for the proper optimum's powers: P1.8, by the paper's Theorem 4."""
+
+import math
+
+from simulator._jit import compiled
+
+from .model import Model, Pair, Point
+from .objective import ceiling, excess, value_at
+
+# A candidate meets its constraints with equality, so round-off may leave it this far short.
+_SLACK = 1e-9
+
+
+@compiled()
+def best_by_finite_phases(model: Model, power: Pair) -> Point:
+    """Bisect on the objective. The proper rates at `power` must lie on the profile."""
+    best = Point(power, (0.0, 0.0), 0.0)
+    low = best_value = value_at(model, best)
+    high = ceiling(model, power)
+    for _ in range(100):
+        if high - low <= 1e-12 * high:
+            break
+        level = (low + high) / 2
+        for user in range(2):
+            for circularity, phase in _candidates(model, power, level, user):
+                if not 0 <= circularity <= 1:
+                    continue
+                if user == 0:
+                    point = Point(power, (1.0, circularity), phase)
+                else:
+                    point = Point(power, (circularity, 1.0), -phase)
+                value = value_at(model, point)
+                if value > best_value:
+                    best, best_value = point, value
+        if best_value >= level * (1 - _SLACK):
+            low = max(level, best_value)
+        else:
+            high = level
+    return best
+
+
+@compiled()
+def _candidates(model: Model, power: Pair, level: float, a: int) -> tuple[Pair, ...]:
+    """If `level` is feasible with user `a` maximally improper, one of these points reaches it.
+
+    Each is the other user's circularity ``t`` (NaN if there is no such point) and the phase,
+    signed as if `a` were user 0. By the paper's Proposition 1, one user can be taken to be
+    maximally improper. With ``d = 1 - t**2``, the two rate constraints then read
+    ``t cos(skew + phase) >= a0 + a1 d`` and ``t cos(skew - phase) >= b0 + b1 d``.
+    """
+    b, skew = 1 - a, model.skew
+    sa, ia = model.snr[a] * power[a], model.inr[a] * power[b]
+    sb, ib = model.snr[b] * power[b], model.inr[b] * power[a]
+    ea, eb = excess(level * model.coefficients[a]), excess(level * model.coefficients[b])
+    a0, a1 = (ea * (0.5 + ia) / sa - 1 - ia) / ia, ea * ia / (2 * sa)
+    b0, b1 = (eb * (0.5 + ib) / sb - 1 - ib) / ib, -sb / (2 * ib)
+
+    # Appendix C: both constraints active. Its quartic in t is a quadratic in d, and in that form
+    # keeps its digits at high SNR, where t is nearly 1.
+    sine, cosine = math.sin(skew), math.cos(skew)
+    x0, x1 = (b0 + a0) * sine, (b1 + a1) * sine
+    y0, y1 = (b0 - a0) * cosine, (b1 - a1) * cosine
+    radius = (2 * sine * cosine) ** 2
+    d1, d2 = _roots(x1 * x1 + y1 * y1, x0 * x1 + y0 * y1 + radius / 2, x0 * x0 + y0 * y0 - radius)
+
+    # At either receiver's favourite phase, user a wants t as large as user b allows.
+    at_a = max(_roots(-b1, -math.cos(2 * skew) / 2, b0 + b1))
+    at_b = max(_roots(-b1, -0.5, b0 + b1))
+    return (
+        (1.0 if at_a > 1 else at_a, -skew),
+        (1.0 if at_b > 1 else at_b, skew),
+        _crossing(d1, y0 + y1 * d1, sine * cosine),
+        _crossing(d2, y0 + y1 * d2, sine * cosine),
+    )
+
+
+@compiled()
+def _crossing(d: float, y: float, scale: float) -> Pair:
+    t = math.sqrt(1 - d)
+    return t, math.asin(max(-1.0, min(1.0, y / (2 * scale * t))))
+
+
+@compiled()
+def _roots(a: float, b: float, c: float) -> Pair:
+    """The roots of ``a x**2 + 2 b x + c``, or NaN."""
+    q = -b - math.copysign(math.sqrt(b * b - a * c), b)
+    return q / a, c / q

@@ -1,0 +1,35 @@
+"""Variances first, pseudo-variances second: the paper's Section V."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._design import Solution
+from .._problem import Problem
+from .finite_phases import best_by_finite_phases
+from .fixed_powers import best_at_powers
+from .model import Model, Point, model_of, signals_of, uncontested
+from .proper import proper_powers
+
+
+def solve_separate(problem: Problem, powers: ArrayLike | None = None) -> Solution:
+    """The best pseudo-variances for a profile, at `powers` or else at the proper optimum's."""
+    if powers is None:
+        return Solution(signals_of(problem, separate_point(model_of(problem))), "optimal")
+    fixed = replace(problem, power=np.asarray(powers, dtype=float))
+    return Solution(signals_of(fixed, _at_the_limits(model_of(fixed))), "optimal")
+
+
+def separate_point(model: Model) -> Point:
+    if point := uncontested(model):
+        return point
+    power = proper_powers(model)
+    # A user that nobody disturbs can only lose by impropriety, and both are on the profile.
+    return best_by_finite_phases(model, power) if all(model.inr) else Point(power)
+
+
+def _at_the_limits(model: Model) -> Point:
+    # Theorem 4 needs proper rates on the profile: otherwise neither user need be maximally improper.
+    proper = Point((1.0, 1.0))
+    return best_at_powers(model, proper) if all(model.snr) else proper
