@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
-from simulator import Channel, Signal, Slot
+from simulator import Channel, Precoder, Report, Signal, Slot, simulate
 from simulator._inputs import ComplexArray, RealArray
 
 Status = Literal[
@@ -57,3 +57,13 @@ class Design:
     combiners: tuple[ComplexArray | None, ...] | None = field(repr=False)
     history: tuple[float, ...] = field(repr=False)
     details: Mapping[str, float | int | str] = field(repr=False)
+
+    @property
+    def precoders(self) -> tuple[Precoder, ...]:
+        """The widely linear precoders that realise `signals`."""
+        return tuple(map(Precoder.from_signal, self.signals))
+
+    def simulate(self, symbols: int = 10**6, seed: int = 0, **keywords: Any) -> Report:
+        """`simulator.simulate` for this design: slot by slot, and after its own receivers."""
+        keywords.setdefault("combiners", self.combiners)
+        return simulate(self.channel, self.slots, symbols, seed, **keywords)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator import Channel
-from simulator._inputs import RealArray, frozen, numeric, per_user, whole_number
+from simulator._inputs import MAX_SEED, RealArray, frozen, numeric, per_user, whole_number
 
 Objective = Literal["profile", "weights"]
 
@@ -46,7 +46,9 @@ class Problem:
         if objective == "profile":
             coefficients = frozen(coefficients / coefficients.sum())
         limits = per_user(power, channel.users, "power", zero_allowed=True)
-        return cls(channel, limits, objective, coefficients, whole_number(seed, "seed", 0, 2**128))
+        return cls(
+            channel, limits, objective, coefficients, whole_number(seed, "seed", 0, MAX_SEED)
+        )
 
     def value(self, rates: RealArray) -> float:
         """The objective at these rates."""

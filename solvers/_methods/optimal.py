@@ -12,10 +12,6 @@ from .._problem import Problem
 from .._registry import TWO_USER, register
 from .._two_user.model import model_of, signals_of
 
-# At low SNR the whole value is below the tolerance, so the gap is also held to a share of it.
-_RELATIVE_GAP = 1e-3
-_RELATIVE_GAP_WITHOUT_BOUND = 1e-2
-
 
 @register("optimal", channels=TWO_USER, objectives=("profile", "weights"))
 def optimal(
@@ -23,7 +19,7 @@ def optimal(
 ) -> Solution:
     """Branch and bound until ``upper_bound - value <= tolerance``, or for `max_boxes` boxes.
 
-    Without `bound` the search stops early and reports none.
+    Without `bound` the search ends after about a thousand boxes, and reports none.
     """
     from .._two_user.search import global_search  # imports numba
 
@@ -32,16 +28,14 @@ def optimal(
         raise ValueError(f"tolerance must be a positive number of bits, not {tolerance!r:.60}")
     if not isinstance(bound, bool | np.bool_):
         raise ValueError(f"bound must be True or False, not {bound!r:.60}")
-    max_boxes = whole_number(max_boxes, "max_boxes", least=1)
+    max_boxes = whole_number(max_boxes, "max_boxes", least=1, most=10**9)
 
-    model = model_of(problem)
+    found = global_search(model_of(problem), float(tolerance) if bound else math.inf, max_boxes)
     status: Status
     if bound:
-        found = global_search(model, float(tolerance), _RELATIVE_GAP, max_boxes)
         status = "optimal" if found.bound - found.value <= tolerance else "work-limit"
     else:
-        found = global_search(model, math.inf, _RELATIVE_GAP_WITHOUT_BOUND, max_boxes)
-        status = "converged" if found.boxes < max_boxes else "work-limit"
+        status = "work-limit" if found.boxes == max_boxes else "converged"
     return Solution(
         signals_of(problem, found.point),
         status,

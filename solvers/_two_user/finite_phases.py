@@ -5,7 +5,7 @@ import math
 from simulator._jit import compiled
 
 from .model import Model, Pair, Point
-from .objective import ceiling, excess, value_at
+from .objective import ceiling, excess, quadratic_roots, value_at
 
 # A candidate meets its constraints with equality, so round-off may leave it this far short.
 _SLACK = 1e-9
@@ -61,11 +61,13 @@ def _candidates(model: Model, power: Pair, level: float, a: int) -> tuple[Pair, 
     x0, x1 = (b0 + a0) * sine, (b1 + a1) * sine
     y0, y1 = (b0 - a0) * cosine, (b1 - a1) * cosine
     radius = (2 * sine * cosine) ** 2
-    d1, d2 = _roots(x1 * x1 + y1 * y1, x0 * x1 + y0 * y1 + radius / 2, x0 * x0 + y0 * y0 - radius)
+    d1, d2 = quadratic_roots(
+        x1 * x1 + y1 * y1, x0 * x1 + y0 * y1 + radius / 2, x0 * x0 + y0 * y0 - radius
+    )
 
     # At either receiver's favourite phase, user a wants t as large as user b allows.
-    at_a = max(_roots(-b1, -math.cos(2 * skew) / 2, b0 + b1))
-    at_b = max(_roots(-b1, -0.5, b0 + b1))
+    at_a = max(quadratic_roots(-b1, -math.cos(2 * skew) / 2, b0 + b1))
+    at_b = max(quadratic_roots(-b1, -0.5, b0 + b1))
     return (
         (1.0 if at_a > 1 else at_a, -skew),
         (1.0 if at_b > 1 else at_b, skew),
@@ -78,10 +80,3 @@ def _candidates(model: Model, power: Pair, level: float, a: int) -> tuple[Pair, 
 def _crossing(d: float, y: float, scale: float) -> Pair:
     t = math.sqrt(1 - d)
     return t, math.asin(max(-1.0, min(1.0, y / (2 * scale * t))))
-
-
-@compiled()
-def _roots(a: float, b: float, c: float) -> Pair:
-    """The roots of ``a x**2 + 2 b x + c``, or NaN."""
-    q = -b - math.copysign(math.sqrt(b * b - a * c), b)
-    return q / a, c / q

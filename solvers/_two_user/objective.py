@@ -7,6 +7,7 @@ from simulator._jit import compiled
 from .model import Model, Pair, Point
 
 _LOG_4 = math.log(4)
+_UNREACHABLE_RATE = 210.0  # on any link that `model_of` accepts; more could overflow
 
 
 @compiled()
@@ -42,4 +43,11 @@ def ceiling(model: Model, power: Pair) -> float:
 @compiled()
 def excess(rate: float) -> float:
     """``4**rate - 1``: what the ratio in `rate_pair` must reach for this rate."""
-    return math.expm1(_LOG_4 * rate)
+    return math.expm1(_LOG_4 * min(rate, _UNREACHABLE_RATE))
+
+
+@compiled()
+def quadratic_roots(a: float, b: float, c: float) -> Pair:
+    """The roots of ``a x**2 + 2 b x + c``, or NaN."""
+    q = -b - math.copysign(math.sqrt(b * b - a * c), b)
+    return q / a, c / q

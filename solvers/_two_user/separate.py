@@ -10,7 +10,7 @@ from .._problem import Problem
 from .finite_phases import best_by_finite_phases
 from .fixed_powers import best_at_powers
 from .model import Model, Point, model_of, signals_of, uncontested
-from .proper import proper_powers
+from .proper import proper_point
 
 
 def solve_separate(problem: Problem, powers: ArrayLike | None = None) -> Solution:
@@ -22,14 +22,14 @@ def solve_separate(problem: Problem, powers: ArrayLike | None = None) -> Solutio
 
 
 def separate_point(model: Model) -> Point:
-    if point := uncontested(model):
-        return point
-    power = proper_powers(model)
+    proper = proper_point(model)
     # A user that nobody disturbs can only lose by impropriety, and both are on the profile.
-    return best_by_finite_phases(model, power) if all(model.inr) else Point(power)
+    if uncontested(model) or not all(model.inr):
+        return proper
+    return best_by_finite_phases(model, proper.power)
 
 
 def _at_the_limits(model: Model) -> Point:
-    # Theorem 4 needs proper rates on the profile: otherwise neither user need be maximally improper.
+    # Theorem 4 needs proper rates on the profile; off it, both circularities may be below 1.
     proper = Point((1.0, 1.0))
     return best_at_powers(model, proper) if all(model.snr) else proper

@@ -1,0 +1,19 @@
+"""The grid search that the paper takes as the optimum."""
+
+from simulator._inputs import whole_number
+
+from .._design import Solution
+from .._problem import Problem
+from .._registry import TWO_USER, register
+from .._two_user.model import model_of, signals_of, uncontested
+
+
+@register("exhaustive", channels=TWO_USER, objectives=("profile", "weights"))
+def exhaustive(problem: Problem, *, resolution: int = 41) -> Solution:
+    """The best point with `resolution` values of each power, each circularity and the phase."""
+    from .._two_user.grid import best_on_grid  # imports numba
+
+    resolution = whole_number(resolution, "resolution", least=2, most=201)
+    model = model_of(problem)
+    point = uncontested(model) or best_on_grid(model, resolution)
+    return Solution(signals_of(problem, point), "converged", details={"resolution": resolution})

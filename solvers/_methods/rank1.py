@@ -1,0 +1,14 @@
+"""The baseline in which both users are maximally improper."""
+
+from .._design import Solution
+from .._problem import Problem
+from .._registry import TWO_USER, register
+from .._two_user.model import model_of, signals_of
+
+
+@register("rank1", channels=TWO_USER, objectives=("profile", "weights"))
+def rank1(problem: Problem) -> Solution:
+    """The best powers and relative phase."""
+    from .._two_user.rank_one import best_rank_one  # imports numba and scipy.optimize
+
+    return Solution(signals_of(problem, best_rank_one(model_of(problem))), "converged")
