@@ -48,7 +48,8 @@ def file_format(path: PathLike) -> str:
             raise Refused(f"the file is {cause}")
     if suffix == ".mat" and 0 in head[:4]:
         return "MATLAB v4"
-    if suffix in _BINARY_SUFFIXES and not (suffix == ".mat" and head[:64].isascii()):
+    saved_as_text = suffix == ".mat" and head.isascii() and not head.startswith(b"M")
+    if suffix in _BINARY_SUFFIXES and not saved_as_text:
         raise Refused(f"the file is truncated or damaged: it does not start like a {suffix} file")
     return TEXT
 

@@ -18,6 +18,8 @@ _SAMPLE_LINES = 50
 _DECIMAL_COMMA = re.compile(r"\d,\d")
 _DECIMAL_POINT = re.compile(r"\.\d")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
+_SHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])")  # a cell like #DIV/0!, not a comment
+_UNIT = re.compile(r"|-+|units?|\[.*\]|\(.*\)", re.IGNORECASE)
 _SPACED_SIGN = re.compile(r"\s+([+-])\s+")
 
 
@@ -28,7 +30,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of equal length, without titles, comments, blank rows and row labels."""
+    """Rows of equal length, without titles, comments, blank rows and an index column."""
 
     header: tuple[str, ...] | None
     rows: list[Row]
@@ -50,8 +52,10 @@ class Table:
         return values.real.copy()
 
     def variable(self, name: str) -> Variable:
-        """The whole table as one array."""
-        values = self.numbers()
+        """The whole table as one array, without a first column of row labels."""
+        width = self.shape[1]
+        labelled = width > 1 and all(_is_label(row.cells[0]) for row in self.rows)
+        values = self.numbers(range(1 if labelled else 0, width))
         kind = "complex" if np.iscomplexobj(values) else "real"
         return Variable(name, values.shape, kind, values.__getitem__)
 
@@ -83,8 +87,10 @@ def parse_table(text: str) -> Table:
     body = [line for _, line in lines if not _is_comment(line)]
     if not body:
         raise Refused("the file is empty")
-    votes = collections.Counter(map(_separator, body[-_SAMPLE_LINES:][::-1]))
-    separator = votes.most_common(1)[0][0]
+    sample = body[-_SAMPLE_LINES:][::-1]
+    data = [line for line in sample if any(map(_is_number, _split(line, _separator(line) or " ")))]
+    votes = collections.Counter(filter(None, map(_separator, data)))
+    separator = votes.most_common(1)[0][0] if votes else ","
     above: list[Row] = []
     rows: list[Row] = []
     for number, line in lines:
@@ -100,25 +106,29 @@ def parse_table(text: str) -> Table:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%"))
+    return line.lstrip().startswith(("#", "%", "```")) and not _SHEET_ERROR.match(line.lstrip())
 
 
 def _is_number(cell: str) -> bool:
     """Whether a cell looks like data. A lone "i" or "j" is more likely a column's name."""
     try:
-        parse_complex(cell, decimal_comma=True)
+        parse_complex(cell.strip("()"), decimal_comma=True)
     except ValueError:
         return False
     return cell.lower() not in ("i", "j")
 
 
-def _separator(line: str) -> str:
+def _is_label(cell: str) -> bool:
+    return cell[:1].isalpha() and not _is_number(cell) and cell.lower() not in ("i", "j")
+
+
+def _separator(line: str) -> str | None:
     bare = re.sub(r'"[^"]*"', "0", line).strip()
     for separator in ";\t|":
         if separator in bare.rstrip(";"):
             return separator
     if "," not in bare:
-        return " "
+        return " " if len(_split(bare, " ")) > 1 else None
     by_commas, by_spaces = (all(map(_is_number, _split(bare, mark))) for mark in ", ")
     return " " if by_spaces and not by_commas and ", " not in bare else ","
 
@@ -142,7 +152,8 @@ def _header_and_data(above: list[Row], rows: list[Row]) -> tuple[tuple[str, ...]
     if len(rows) > 1 and _is_heading(rows[0].cells, rows[1].cells):
         above, rows = [*above, rows[0]], rows[1:]
     width = max(len(row.cells) for row in rows)
-    header = next((row.cells for row in reversed(above) if len(row.cells) >= width), None)
+    named = [row.cells for row in above if not all(map(_UNIT.fullmatch, row.cells))]
+    header = next((cells for cells in reversed(named) if len(cells) >= width), None)
     if header is not None and len(header) > width and any(" " in cell for cell in header):
         header = None  # a title with commas in it
     for row in rows:
@@ -152,9 +163,7 @@ def _header_and_data(above: list[Row], rows: list[Row]) -> tuple[tuple[str, ...]
                 f"line {row.line} has {len(row.cells)} entries, but other lines have {width}"
             )
         row.cells.extend([""] * (width - len(row.cells)))
-    unnamed = header is not None and header[0] == ""
-    labelled = header is None and not any(_is_number(row.cells[0]) for row in rows)
-    first = 1 if (unnamed or labelled) and width > 1 else 0
+    first = 1 if header is not None and header[0] == "" and width > 1 else 0
     if first:
         rows = [Row(row.line, row.cells[1:]) for row in rows]
     return (None if header is None else tuple(header[first:width])), rows
@@ -163,7 +172,8 @@ def _header_and_data(above: list[Row], rows: list[Row]) -> tuple[tuple[str, ...]
 def _is_heading(first: list[str], second: list[str]) -> bool:
     """Whether a first row that holds numbers is still a heading, like pandas' ``,0,1``."""
     counting = [str(number) for number in range(len(first))]
-    if first[0] == "" and second[0] != "":
+    corner = first[0] == "" or (_is_label(first[0]) and _is_label(second[0]))
+    if corner and len(first) > 2 and first[1:] in (counting[:-1], counting[1:]):
         return True
     if first == counting and all(cell.endswith(("j)", "j")) for cell in second):
         return True

@@ -101,6 +101,8 @@ def parse_complex(text: str, *, decimal_comma: bool = False) -> complex:
         plain = plain.replace(",", ".")
     if plain.startswith("(") and plain.endswith(")"):
         plain = plain[1:-1].strip()
+        if _REAL.fullmatch(plain) and plain[0] not in "+-":
+            raise ValueError(f"{text.strip()[:40]!r} could be negative, as in accounts; use a sign")
     if len(plain) <= _LONGEST_NUMBER:
         if _REAL.fullmatch(plain):
             return complex(float(plain))

@@ -1,0 +1,84 @@
+"""``igsim inspect``: what a channel file holds, and how it would be read."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import typer
+
+_NEXT_STEP = """\
+To see the channels, name every axis in the order shown, for example:
+  --axes "rx tx rx_ant tx_ant draw"          receivers first, draws last
+  --axes "tx rx"                             rows are transmitters; enough for a cell array
+  --axes "rx*rx_ant tx*tx_ant" --users 3     one block matrix
+  --axes "rx tx tone" --select tone=0        one slice of any other axis"""
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="A .mat, .npy, .npz, HDF5 or CSV file.")],
+    variable: Annotated[str | None, typer.Option(help="The array's name, like setup.H.")] = None,
+    axes: Annotated[
+        str | None, typer.Option(help="A name for each axis: rx tx rx_ant tx_ant draw re_im.")
+    ] = None,
+    select: Annotated[
+        list[str] | None, typer.Option(help="Keep part of an axis: tone=3, draw=0:100 or rx=0,2.")
+    ] = None,
+    users: Annotated[int | None, typer.Option(help="The users in a block matrix.")] = None,
+    receive_antennas: Annotated[str | None, typer.Option(help="Block heights: 2 or 3,2.")] = None,
+    transmit_antennas: Annotated[str | None, typer.Option(help="Block widths: 2 or 3,2.")] = None,
+    values: Annotated[str | None, typer.Option(help="amplitude, power or power-db.")] = None,
+    phases: Annotated[str | None, typer.Option(help="For power gains: zero or random.")] = None,
+    conjugate: Annotated[bool, typer.Option("--conjugate", help="Conjugate the file.")] = False,
+    scale: Annotated[float | None, typer.Option(help="A factor on every amplitude.")] = None,
+) -> None:
+    """Show what a channel file holds and how it would be read."""
+    from .._files import describe
+    from .._files.channels import StoredChannels, read_channels
+
+    given: dict[str, Any] = {
+        "variable": variable,
+        "axes": axes,
+        "select": dict(map(_choice, select)) if select else None,
+        "users": users,
+        "receive_antennas": _integers(receive_antennas, "--receive-antennas"),
+        "transmit_antennas": _integers(transmit_antennas, "--transmit-antennas"),
+        "values": values,
+        "phases": phases,
+        "conjugate": conjugate or None,
+        "scale": scale,
+    }
+    options = {key: value for key, value in given.items() if value is not None}
+    _show(describe.describe_contents(file, variable))
+    if not set(options) - {"variable"} and not describe.is_self_describing(file):
+        _show(_NEXT_STEP.splitlines())
+        return
+    with warnings.catch_warnings(record=True) as cautions:
+        warnings.simplefilter("always")
+        channels = cast(StoredChannels, read_channels(file, **options))
+    _show([*describe.describe_reading(channels), *(f"Note: {c.message}" for c in cautions)])
+    _show(describe.scenario_lines(file, options))
+
+
+def _show(lines: Iterable[str]) -> None:
+    for line in lines:
+        # Names come from the file, and must not steer the terminal.
+        typer.echo("".join(letter if letter.isprintable() else "?" for letter in line))
+    typer.echo()
+
+
+def _choice(text: str) -> tuple[str, Any]:
+    name, equals, choice = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise ValueError(f"--select takes an axis and what to keep, like draw=0, not {text!r}")
+    return name, choice if ":" in choice else _integers(choice, f"--select {name}")
+
+
+def _integers(text: str | None, option: str) -> int | list[int] | None:
+    if text is None:
+        return None
+    if not re.fullmatch(r"-?\d+(,-?\d+)*", text.replace(" ", "")):
+        raise ValueError(f"{option} takes a whole number or a list like 3,2, not {text!r}")
+    numbers = [int(part) for part in text.split(",")]
+    return numbers if len(numbers) > 1 else numbers[0]
