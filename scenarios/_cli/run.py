@@ -1,0 +1,46 @@
+"""``igsim run``: a study, its table and its verdict."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .terminal import printable
+
+
+def command(
+    scenario: Annotated[
+        str, typer.Argument(help="A TOML file, a name from 'igsim list', or a results folder.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", help="Store the results in this folder; run again to resume."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes.  [default: all cores]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="Run on the Dask scheduler at this address.")
+    ] = None,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+) -> None:
+    """Design and simulate every point of a scenario."""
+    from .._schema.loading import is_results_folder, load_scenario
+    from .._study.run import run
+    from .summary import summary_lines
+
+    study = load_scenario(scenario)
+    if out is None and is_results_folder(scenario):
+        out = Path(scenario)
+    try:
+        frame = run(study, out, workers, scheduler, progress=not quiet)
+    except KeyboardInterrupt:
+        kept = "run the same command to resume" if out else "without --out, nothing is stored"
+        typer.echo(f"igsim: interrupted; {kept}", err=True)
+        raise
+    for line in summary_lines(study, frame):
+        typer.echo(printable(line))
+    if out:
+        typer.echo(printable(f"Results, designs and channels are in {out}"))
+    if not frame["passed"].all():
+        raise typer.Exit(1)

@@ -1,0 +1,150 @@
+"""The ``[channel]`` table: an explicit matrix, a file, a random model, or channels from Python."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Protocol, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from simulator import Channel
+from simulator._inputs import MAX_USERS, unknown
+
+from .fading import Antennas, FadingModel
+from .values import Real, Reals, Table, Word, complex_text, fold_keys, nested, number, whole
+
+
+class Draws(Protocol):
+    """A study's channels. They all have the same users and antennas."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, draw: int, /) -> Channel: ...
+
+
+class ExplicitChannel(Table):
+    """One channel, written out."""
+
+    matrix: Annotated[tuple[Any, ...], BeforeValidator(lambda value: nested(value, complex_text))]
+    noise: Reals = (1.0,)
+
+    @model_validator(mode="after")
+    def _is_a_channel(self) -> Self:
+        self.open(seed=0)
+        return self
+
+    def open(self, seed: int) -> Draws:
+        return [Channel(nested(self.matrix, number), self.noise)]
+
+
+def _path_text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+class ChannelFile(Table):
+    """A file and the keywords of `read_channels`, whose defaults hold where a key is None."""
+
+    file: Annotated[str, BeforeValidator(_path_text)]
+    variable: str | None = None
+    axes: str | None = None
+    noise: Reals = (1.0,)
+    select: dict[str, int | list[int] | str] | None = None
+    users: Annotated[int, whole(1, MAX_USERS)] | None = None
+    receive_antennas: Antennas | None = None
+    transmit_antennas: Antennas | None = None
+    values: Annotated[str, Word] | None = None
+    phases: Annotated[str, Word] | None = None
+    phase_seed: Annotated[int, whole(0, 2**128)] | None = None
+    conjugate: bool | None = None
+    scale: Real | None = None
+
+    def open(self, seed: int) -> Draws:
+        from .._files.channels import read_channels
+
+        keywords = self.model_dump(exclude_none=True, exclude={"file"})
+        for key in ("receive_antennas", "transmit_antennas"):
+            if len(keywords.get(key, ())) == 1:
+                keywords[key] = keywords[key][0]
+        return read_channels(self.file, **keywords)
+
+
+class GivenChannels(Table):
+    """Channels passed from Python. A manifest keeps their digest, and the parts keep them."""
+
+    sha256: str
+    draws: int
+    channels: Any = Field(default=None, exclude=True, repr=False)
+
+    @classmethod
+    def of(cls, channels: Any) -> Self:
+        digest, layouts = hashlib.sha256(), set()
+        for draw, channel in enumerate(channels):
+            if not isinstance(channel, Channel):
+                raise ValueError(
+                    f"entry {draw} is a {type(channel).__name__}, not a Channel; "
+                    "for one matrix, pass Channel(H) or {'matrix': H}"
+                )
+            layout = (channel.receive_antennas, channel.transmit_antennas, channel.uses)
+            layouts.add(layout)
+            if len(layouts) > 1:
+                raise ValueError(f"channel {draw} has other users or antennas than channel 0")
+            users = range(channel.users)
+            arrays = [channel.noise, *(channel[k, j] for k in users for j in users)]
+            digest.update(repr(layout).encode() + b"".join(array.tobytes() for array in arrays))
+        if not layouts:
+            raise ValueError("needs at least one channel")
+        kept = tuple(channels) if isinstance(channels, list) else channels
+        return cls(sha256=digest.hexdigest(), draws=len(channels), channels=kept)
+
+    def open(self, seed: int) -> Draws:
+        if self.channels is None:
+            raise ValueError("this study's channels were passed from Python; run it from there")
+        return self.channels
+
+
+ChannelTable = ExplicitChannel | ChannelFile | FadingModel | GivenChannels
+
+_SOURCES: dict[str, type[ChannelTable]] = {
+    "matrix": ExplicitChannel,
+    "file": ChannelFile,
+    "model": FadingModel,
+}
+CHANNEL_KEYS = sorted({key for table in _SOURCES.values() for key in table.model_fields})
+
+
+def channel_table(value: Any) -> ChannelTable:
+    """Whatever may stand for a scenario's channel, as the table of its kind."""
+    if isinstance(value, ChannelTable):
+        return value
+    if isinstance(value, Channel):
+        if value.uses > 1:
+            return GivenChannels.of([value])
+        users = range(value.users)
+        links = [[value[k, j] for j in users] for k in users]
+        return ExplicitChannel.model_validate({"matrix": links, "noise": value.noise})
+    if isinstance(value, Mapping):
+        return _from_keys(fold_keys(value))
+    if isinstance(value, str) or not hasattr(value, "__len__"):
+        raise ValueError(f"must be a table with a matrix, a file or a model, not {value!r:.60}")
+    return GivenChannels.of(value)
+
+
+def _from_keys(keys: dict[str, Any]) -> ChannelTable:
+    if "sha256" in keys:
+        return GivenChannels.model_validate(keys)
+    sources = [source for source in _SOURCES if source in keys]
+    if len(sources) > 1:
+        raise ValueError(f"give either {sources[0]} or {sources[1]}, not both")
+    for key in keys:
+        if sources and key in CHANNEL_KEYS and key not in _SOURCES[sources[0]].model_fields:
+            owners = [source for source, table in _SOURCES.items() if key in table.model_fields]
+            hint = '; take some with select = {draw = "0:10"}' if key == "draws" else ""
+            raise ValueError(
+                f"{key} goes with a {' or a '.join(owners)}, not with a {sources[0]}"
+                + (hint if sources == ["file"] else "")
+            )
+        if not sources and key not in CHANNEL_KEYS:
+            raise unknown("key", key, CHANNEL_KEYS)
+    if not sources:
+        raise ValueError('needs a matrix, a file, or a model such as model = "rayleigh"')
+    return _SOURCES[sources[0]].model_validate(keys)

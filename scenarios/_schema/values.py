@@ -1,0 +1,127 @@
+"""The kinds of value that scenario keys take, and the table that holds keys."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from simulator._inputs import unknown, whole_number
+
+from .._files.text import parse_complex
+
+
+class Table(BaseModel):
+    """Immutable keys, in any letter case; a misspelt one gets a suggestion."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, keys: Any) -> Any:
+        if not isinstance(keys, Mapping):
+            raise ValueError(f"must be a table of keys, not {keys!r:.60}")
+        folded = fold_keys(keys)
+        for key in folded:
+            if key not in cls.model_fields:
+                raise cls._unknown_key(key)
+        return {key: value for key, value in folded.items() if value is not None}
+
+    @classmethod
+    def _unknown_key(cls, key: str) -> ValueError:
+        return unknown("key", key, cls.model_fields)
+
+    def _refuse_together(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"give either {given[0]} or {given[1]}, not both")
+
+
+def fold_keys(keys: Mapping[Any, Any]) -> dict[str, Any]:
+    folded: dict[str, Any] = {}
+    for key, value in keys.items():
+        name = str(key).strip().lower()
+        if name in folded:
+            raise ValueError(f"the key {name!r} is given twice")
+        folded[name] = value
+    return folded
+
+
+def explain(error: ValidationError) -> str:
+    """pydantic's findings as one line each, led by the key."""
+    lines = []
+    for item in error.errors():
+        key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in item["loc"]).lstrip(".")
+        if item["type"] == "value_error":
+            cause = str(item["ctx"]["error"])
+        elif item["type"] == "missing":
+            cause = "this key is required"
+        else:
+            cause = f"{item['msg'].replace('Input should', 'must')}, not {item['input']!r:.60}"
+        lines.append(f"{key}: {cause}" if key else cause)
+    return "\n".join(lines[:5])
+
+
+def as_list(value: Any) -> list[Any]:
+    """A list, tuple, range or array as a list, and anything else as a list of one."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def number(value: Any) -> complex:
+    """A number, or a text such as ``"1-0.5i"``; TOML has no complex numbers."""
+    if isinstance(value, str):
+        # "1,234" may be a thousand or one, but a comma before an imaginary unit is decimal.
+        imaginary = value.strip(" )").lower().endswith(("i", "j"))
+        groups = value.strip().lstrip("+-").split(",")
+        thousands = len(groups[-1]) == 3 and not groups[0].startswith("0")
+        return parse_complex(value, decimal_comma=imaginary or not thousands)
+    if isinstance(value, bool) or not isinstance(value, numbers.Complex):
+        raise ValueError(f"must be a number, not {value!r:.60}")
+    try:
+        return complex(value)
+    except OverflowError:
+        raise ValueError("is too large a number") from None
+
+
+def real(value: Any) -> float:
+    parsed = number(value)
+    if parsed.imag or not math.isfinite(parsed.real):
+        raise ValueError(f"must be a finite real number, not {value!r:.60}")
+    return parsed.real + 0.0  # no negative zero
+
+
+def nested(value: Any, convert: Callable[[Any], Any], depth: int = 4) -> Any:
+    """Nested lists as nested tuples, with `convert` applied to their entries."""
+    if not is_list(value):
+        return convert(value)
+    if depth == 0:
+        raise ValueError("has too many levels of brackets")
+    return tuple(nested(item, convert, depth - 1) for item in as_list(value))
+
+
+def complex_text(value: Any) -> str:
+    """A number as the one text that reads back as exactly it."""
+    parsed = number(value)
+    return f"{parsed.real!r}{parsed.imag:+}j"
+
+
+def whole(least: int, most: int) -> BeforeValidator:
+    def validate(value: Any) -> int:
+        try:
+            return whole_number(value, "", least, most)
+        except ValueError as error:
+            raise ValueError(str(error).strip()) from None
+
+    return BeforeValidator(validate)
+
+
+Listed = BeforeValidator(as_list)
+Real = Annotated[float, BeforeValidator(real)]
+Reals = Annotated[tuple[Real, ...], Listed]
+Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)

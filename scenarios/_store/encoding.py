@@ -1,0 +1,164 @@
+"""The stored columns, and designs and channels as lists of plain numbers in them."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from simulator import Channel, Signal, Slot
+from simulator._inputs import ComplexArray, frozen
+from solvers import Design
+
+Rows = dict[str, list[Any]]
+
+# Each result column's type, and what it holds where nothing was computed. A column added here
+# gets that fill when an older folder is read.
+COLUMNS: dict[str, tuple[str, Any]] = {
+    "point": ("int64", None),
+    "draw": ("int64", None),
+    "snr_db": ("double", None),
+    "method": ("string", None),
+    "objective": ("int64", None),
+    "objective_kind": ("string", None),
+    "modulation": ("string", ""),
+    "receiver": ("string", ""),
+    "user": ("int64", None),
+    "coefficient": ("double", None),
+    "power": ("double", None),
+    "power_used": ("double", math.nan),
+    "circularity": ("double", math.nan),
+    "rate": ("double", math.nan),
+    "rate_estimate": ("double", math.nan),
+    "rate_low": ("double", math.nan),
+    "rate_high": ("double", math.nan),
+    "nominal_rate": ("double", math.nan),
+    "value": ("double", math.nan),
+    "upper_bound": ("double", math.nan),
+    "symbols": ("int64", 0),
+    "seed": ("int64", None),
+    "p_value": ("double", math.nan),
+    "passed": ("bool", None),
+    "ber": ("double", math.nan),
+    "ber_low": ("double", math.nan),
+    "ber_high": ("double", math.nan),
+    "ser": ("double", math.nan),
+    "ser_low": ("double", math.nan),
+    "ser_high": ("double", math.nan),
+    "gmi": ("double", math.nan),
+    "bits_per_symbol": ("double", math.nan),
+    "status": ("string", None),
+    "cause": ("string", ""),
+    "warning": ("string", ""),
+}
+
+# Stored beside them, and null where they do not apply. docs/results.md gives the layouts.
+DESIGN_COLUMNS = {
+    "signal": "doubles",
+    "slot_shares": "doubles",
+    "slot_signals": "doubles",
+    "combiner": "doubles",
+    "history": "doubles",
+    "details": "string",
+    "links": "doubles",
+    "noise": "double",
+    "transmit_antennas": "int64",
+    "uses": "int64",
+}
+
+
+def add_point(
+    rows: Rows,
+    users: int,
+    columns: Mapping[str, Any],
+    design: Design | None = None,
+    channel: Channel | None = None,
+) -> None:
+    """Append one row for each user."""
+    for name, (_, fill) in COLUMNS.items():
+        value = columns.get(name, fill)
+        value = value.tolist() if hasattr(value, "tolist") else value
+        each = value if isinstance(value, list | tuple | range) else [value] * users
+        rows.setdefault(name, []).extend(each)
+    for user in range(users):
+        cells = _design_cells(design, user) if design else {}
+        cells |= _channel_cells(channel, user) if channel else {}
+        for name in DESIGN_COLUMNS:
+            rows.setdefault(name, []).append(cells.get(name))
+
+
+def _design_cells(design: Design, user: int) -> dict[str, Any]:
+    cells: dict[str, Any] = {"signal": _signal_numbers([design.signals[user]])}
+    if len(design.slots) > 1:
+        cells["slot_shares"] = [slot.share for slot in design.slots]
+        cells["slot_signals"] = _signal_numbers([slot.signals[user] for slot in design.slots])
+    if design.combiners and design.combiners[user] is not None:
+        cells["combiner"] = _numbers(design.combiners[user])
+    if user == 0:
+        cells["history"] = list(design.history)
+        cells["details"] = json.dumps(dict(design.details), default=lambda value: value.item())
+    return cells
+
+
+def _channel_cells(channel: Channel, user: int) -> dict[str, Any]:
+    return {
+        "links": _numbers(np.hstack([channel[user, j] for j in range(channel.users)])),
+        "noise": float(channel.noise[user]),
+        "transmit_antennas": channel.transmit_antennas[user],
+        "uses": channel.uses,
+    }
+
+
+def channel_of(rows: Sequence[Mapping[str, Any]]) -> Channel:
+    """The channel in the rows, one for each user, of a point that holds it."""
+    edges = np.cumsum([row["transmit_antennas"] for row in rows])
+    links = [np.hsplit(_complex(row["links"]).reshape(-1, edges[-1]), edges[:-1]) for row in rows]
+    return Channel(links, [row["noise"] for row in rows], uses=rows[0]["uses"])
+
+
+def design_of(rows: Sequence[Mapping[str, Any]], channel: Channel, method: str) -> Design:
+    """The design in a point's rows, for the (extended) channel it was made for."""
+    first = rows[0]
+
+    def signals(column: str) -> list[tuple[Signal, ...]]:
+        pairs = [
+            _complex(row[column]).reshape(-1, 2, antennas, antennas)
+            for row, antennas in zip(rows, channel.transmit_antennas, strict=True)
+        ]
+        return [tuple(Signal(*pair) for pair in slot) for slot in zip(*pairs, strict=True)]
+
+    (own,) = signals("signal")
+    slots = [Slot(1.0, own)]
+    if first["slot_shares"]:
+        slots = list(map(Slot, first["slot_shares"], signals("slot_signals")))
+    combiners = tuple(
+        None if row["combiner"] is None else _complex(row["combiner"]).reshape(antennas, -1)
+        for row, antennas in zip(rows, channel.receive_antennas, strict=True)
+    )
+    return Design(
+        channel=channel,
+        method=method,
+        signals=own,
+        rates=frozen(np.array([row["rate"] for row in rows])),
+        value=first["value"],
+        upper_bound=None if math.isnan(first["upper_bound"]) else first["upper_bound"],
+        status=first["status"],
+        slots=tuple(slots),
+        combiners=None if all(combiner is None for combiner in combiners) else combiners,
+        history=tuple(first["history"]),
+        details=json.loads(first["details"]),
+    )
+
+
+def _signal_numbers(signals: Sequence[Signal]) -> list[float]:
+    return _numbers([(signal.covariance, signal.pseudo_covariance) for signal in signals])
+
+
+def _numbers(array: Any) -> list[float]:
+    """Row by row, each real part followed by its imaginary part."""
+    return np.array(array, dtype=np.complex128).ravel().view(np.float64).tolist()
+
+
+def _complex(numbers: Sequence[float]) -> ComplexArray:
+    return np.array(numbers, dtype=np.float64).view(np.complex128)

@@ -1,0 +1,71 @@
+"""A few points with all that they need, so that any process can evaluate them."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from numba.core.event import install_timer
+from threadpoolctl import threadpool_limits
+
+from simulator import Channel
+from solvers import Design
+
+from .._schema.fading import FadingDraws
+from .._store.encoding import Rows, add_point
+from .plan import Plan, Point
+from .point import Columns, evaluate, failure
+
+# Warning filters and BLAS limits belong to the process, and Dask workers may have several threads.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Outcome(NamedTuple):
+    rows: Rows
+    points: int
+    failed: int
+    seconds: float  # without compilation, which says nothing about the points to come
+
+
+class Batch:
+    def __init__(self, plan: Plan, numbers: Sequence[int], with_designs: bool) -> None:
+        self.points = [plan.point(number) for number in numbers]
+        self._false_alarm, self._with_designs = plan.false_alarm, with_designs
+        # The sweeps may be long, and the points hold their own values.
+        swept = dict.fromkeys(("channel", "snr_db", "profile", "weights"))
+        self._scenario = plan.scenario.model_copy(update=swept)
+        self._channels: FadingDraws | dict[int, Channel] = plan.channels
+        if not isinstance(plan.channels, FadingDraws):
+            draws = {point.draw for point in self.points}
+            self._channels = {draw: plan.channels[draw] for draw in draws}
+
+    def evaluate(self, threads: int | None = 1) -> Outcome:
+        # SciPy brings a BLAS of its own, which can be limited only once it is loaded.
+        import scipy.linalg  # noqa: F401
+
+        with _ONE_AT_A_TIME, threadpool_limits(1, user_api="blas"):
+            return self._outcome(
+                lambda point, channel: evaluate(
+                    self._scenario, point, channel, self._false_alarm, threads
+                )
+            )
+
+    def fail(self, cause: str) -> Outcome:
+        return self._outcome(
+            lambda point, channel: (failure(self._scenario, point, channel, cause), None)
+        )
+
+    def _outcome(self, work: Callable[[Point, Channel], tuple[Columns, Design | None]]) -> Outcome:
+        rows: Rows = {}
+        compiling: list[float] = []
+        draw, failed, start = None, 0, time.perf_counter()
+        with install_timer("numba:compiler_lock", compiling.append):
+            for point in self.points:
+                if new_draw := point.draw != draw:
+                    draw, channel = point.draw, self._channels[point.draw]
+                columns, design = work(point, channel)
+                stored = (design, channel if new_draw else None) if self._with_designs else ()
+                add_point(rows, channel.users, columns, *stored)
+                failed += False in rows["passed"][-channel.users :]
+        seconds = time.perf_counter() - start - sum(compiling)
+        return Outcome(rows, len(self.points), failed, seconds)

@@ -1,0 +1,116 @@
+"""A scenario, checked against its channels and methods and laid out as numbered points."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator import Channel
+from simulator._inputs import RealArray, per_user, whole_number
+from simulator._simulate import least_symbols
+from solvers._problem import Objective, Problem
+from solvers._registry import find_method
+
+from .._schema.options import keywords
+from .._schema.scenario import Scenario
+
+MAX_ROWS = 2 * 10**7
+MAX_TOTAL_SYMBOLS = 10**14
+LEAST_FALSE_ALARM = 1e-12
+
+
+class Point(NamedTuple):
+    """One design and its simulation."""
+
+    number: int
+    draw: int
+    snr_db: float | None  # None if the scenario gives the power limits themselves
+    objective: int
+    objective_kind: Objective
+    coefficients: tuple[float, ...]
+    method: str
+
+
+class Plan:
+    """Everything that can be refused is refused here, before any work starts."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.channels = scenario.channel.open(scenario.seed)
+        channel = self.channels[0].extended(scenario.uses)
+        self.users = channel.users
+        self._snrs = scenario.snr_db or (None,)
+        self._kind: Objective = "profile" if scenario.weights is None else "weights"
+        given = _objectives(scenario, self.users)
+        self._shape = (len(self.channels), len(self._snrs), len(given), len(scenario.methods))
+        self.points = math.prod(self._shape)
+        self._check_size()
+        power_limits(scenario, channel, self._snrs[0])
+        self._coefficients = [
+            tuple(Problem.from_arguments(channel, 1, **{self._kind: row}).coefficients.tolist())  # type: ignore[arg-type]
+            for row in given
+        ]
+        for label in scenario.methods:
+            table = scenario.options.get(label, {})
+            find_method(table.get("method", label), channel, self._kind, keywords(table))
+        if scenario.symbols:
+            whole_number(scenario.symbols, "symbols, unless 0,", least_symbols(channel))
+
+    @property
+    def false_alarm(self) -> float:
+        """Each point's share of the study's chance of a false alarm."""
+        return self.scenario.false_alarm / self.points
+
+    def point(self, number: int) -> Point:
+        # Methods vary fastest, so that neighbouring points mix cheap and costly ones.
+        draw, snr, objective, method = map(int, np.unravel_index(number, self._shape))
+        return Point(
+            number,
+            draw,
+            self._snrs[snr],
+            objective,
+            self._kind,
+            self._coefficients[objective],
+            self.scenario.methods[method],
+        )
+
+    def _check_size(self) -> None:
+        scenario = self.scenario
+        if self.points * self.users > MAX_ROWS:
+            factors = "{:,} draws x {:,} SNRs x {:,} objectives x {:,} methods".format(*self._shape)
+            raise ValueError(
+                f"{factors} x {self.users} users make {self.points * self.users:,} rows; "
+                f"the limit for one study is {MAX_ROWS:,}"
+            )
+        # A single-antenna rate estimate has a variance of at most 2 / symbols, in nats.
+        each = 16 / scenario.precision**2 if scenario.precision else scenario.symbols or 0
+        if each * self.points > MAX_TOTAL_SYMBOLS:
+            raise ValueError(
+                f"{self.points:,} points of {each:.3g} symbols would run for weeks; "
+                f"the limit for one study is {MAX_TOTAL_SYMBOLS:.0e} symbols"
+            )
+        if each and self.false_alarm < LEAST_FALSE_ALARM:
+            raise ValueError(
+                f"false_alarm must be at least {LEAST_FALSE_ALARM * self.points:.3g} "
+                f"for {self.points:,} points"
+            )
+
+
+def power_limits(scenario: Scenario, channel: Channel, snr_db: float | None) -> RealArray:
+    """The scenario's `power`, scaled so that user 0's limit is `snr_db` above its noise."""
+    given = 1.0 if scenario.power is None else scenario.power
+    power = per_user(given, channel.users, "power", zero_allowed=True)
+    if power[0] == 0:
+        raise ValueError("power of user 0 must be positive, since snr_db refers to it")
+    if snr_db is None:
+        return power
+    return power / power[0] * channel.noise[0] * 10 ** (snr_db / 10)
+
+
+def _objectives(scenario: Scenario, users: int) -> tuple[tuple[float, ...], ...]:
+    if scenario.region is None:
+        return scenario.profile or scenario.weights or ((1.0,) * users,)
+    if users != 2:
+        raise ValueError(f"region is for two users; for {users}, give a list of profiles")
+    last = scenario.region - 1
+    return tuple((last - i, i) for i in range(scenario.region))

@@ -1,0 +1,173 @@
+"""Workers that evaluate batches: local processes, or a Dask cluster."""
+
+import contextlib
+import importlib.metadata
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from multiprocessing.connection import Connection
+from typing import Any, Protocol
+
+import loky
+
+from .batch import Batch, Outcome
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+class WorkersError(OSError):
+    """The workers cannot be used at all."""
+
+
+class Pool(Protocol):
+    def size(self) -> int:
+        """The number of batches that can run at once."""
+
+    def submit(self, batch: Batch) -> Any:
+        """A future of the batch's `Outcome`."""
+
+    def outcome(self, future: Any) -> Outcome | None:
+        """A finished future's result, or None if its worker died."""
+
+    def close(self) -> None: ...
+
+
+class LocalPool:
+    """Processes from loky, which needs no main guard and passes on no open file, so no lock."""
+
+    def __init__(self, workers: int, threads: int) -> None:
+        self._workers, self._threads = workers, threads
+        self._start()
+
+    def _start(self) -> None:
+        self._lifeline, self._held_end = multiprocessing.Pipe(duplex=False)
+        self._executor = loky.ProcessPoolExecutor(
+            self._workers,
+            initializer=_serve_while_open,
+            initargs=(self._lifeline,),
+            env=_ONE_THREAD,
+        )
+        try:
+            with _interrupts_deferred():
+                started = self._executor.submit(os.getpid)
+            started.result()
+        except BaseException as error:
+            self.close()
+            if isinstance(error, Exception):
+                raise WorkersError(
+                    f"worker processes do not start; use 1 worker: {error}"
+                ) from error
+            raise
+
+    def size(self) -> int:
+        return self._workers
+
+    def submit(self, batch: Batch) -> Any:
+        try:
+            return self._executor.submit(batch.evaluate, self._threads)
+        except loky.BrokenProcessPool:
+            self.close()
+            self._start()
+            return self._executor.submit(batch.evaluate, self._threads)
+
+    def outcome(self, future: Any) -> Outcome | None:
+        return None if isinstance(future.exception(), loky.BrokenProcessPool) else future.result()
+
+    def close(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+        self._held_end.close()
+        self._lifeline.close()
+
+
+def _serve_while_open(lifeline: Connection) -> None:
+    """Leave Ctrl-C to the parent, and end with it however it ends: its end of the pipe closes."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        with contextlib.suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextlib.contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """Processes started meanwhile inherit the mask, so Ctrl-C cannot break into their imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+class DaskPool:
+    """A cluster's workers. They need igsim, but neither the results folder nor a channel file."""
+
+    def __init__(self, client: Any = None, scheduler: str | None = None) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise WorkersError('a cluster needs Dask: pip install "igsim[dask]"') from None
+        self._killed = distributed.KilledWorker
+        self._owns_client = client is None
+        if client is None:
+            try:
+                client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+            except (OSError, ValueError) as error:
+                raise WorkersError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+        elif not isinstance(client, distributed.Client):
+            raise ValueError(f"client must be a Dask Client, not {type(client).__name__}")
+        self._client, self._running = client, set[Any]()
+        self._size, self._counted = 0, -float("inf")
+        self._version = importlib.metadata.version("igsim")
+
+    def size(self) -> int:
+        if time.monotonic() - self._counted > 2:
+            with self._explained():
+                self._size, self._counted = len(self._client.nthreads()), time.monotonic()
+        return self._size
+
+    def submit(self, batch: Batch) -> Any:
+        with self._explained():
+            future = self._client.submit(_on_dask_worker, batch, self._version, pure=False)
+        self._running.add(future)
+        return future
+
+    def outcome(self, future: Any) -> Outcome | None:
+        self._running.discard(future)
+        with self._explained(), contextlib.suppress(self._killed):
+            return future.result()
+        return None
+
+    def close(self) -> None:
+        if self._owns_client:
+            self._client.close()
+        elif self._running and self._client.status == "running":
+            self._client.cancel(list(self._running))
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            raise WorkersError(
+                f"the Dask cluster failed ({type(error).__name__}: {error}). Its scheduler and "
+                f"workers must be running, with igsim {self._version} installed"
+            ) from error
+
+
+def _on_dask_worker(batch: Batch, version: str) -> Outcome:
+    from distributed import get_worker
+
+    if (own := importlib.metadata.version("igsim")) != version:
+        raise RuntimeError(f"a worker has igsim {own}")
+    return batch.evaluate(threads=get_worker().state.nthreads)

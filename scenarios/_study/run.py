@@ -1,0 +1,106 @@
+"""The entry point to a study."""
+
+import contextlib
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import loky
+
+from simulator._inputs import whole_number
+
+from .._files.text import PathLike
+from .._schema.loading import ScenarioLike, load_scenario
+from .._store.manifest import Manifest
+from .._store.writing import MemoryStore, claimed
+from .dispatch import Dispatcher
+from .plan import Plan
+from .pools import DaskPool, LocalPool
+from .progress import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_WORKERS = 1024
+
+
+def run(
+    scenario: ScenarioLike,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    *,
+    progress: bool = True,
+) -> "pd.DataFrame":
+    """Design and simulate every point of a study. The values do not depend on where it runs.
+
+    Args:
+        scenario: A TOML file, a bundled scenario's name, a `Scenario`, or a dict of its keys.
+        out: A folder for the results, designs and channels; running again resumes. Without it
+            nothing is stored.
+        workers: The number of local processes; 1 stays in this one. By default all cores are
+            used, once the study proves long enough to repay starting them.
+        scheduler: The address of a Dask scheduler to run on instead.
+        client: A ``distributed.Client`` to run on instead; it stays open.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        One row for each draw, SNR, objective, method and user; see ``docs/results.md``.
+
+    >>> frame = run("quickstart")
+    >>> frame.groupby("method", sort=False).rate.min().round(2).to_dict()
+    {'proper': 1.42, 'separate': 2.22, 'optimal': 2.22}
+    >>> bool(frame.passed.all())
+    True
+    """
+    if sum(choice is not None for choice in (workers, scheduler, client)) > 1:
+        raise ValueError("give only one of workers, scheduler and client")
+    if workers is not None:
+        workers = whole_number(workers, "workers", 1, MAX_WORKERS)
+    plan = Plan(load_scenario(scenario))
+    with contextlib.ExitStack() as stack:
+        cluster = None
+        if scheduler is not None or client is not None:
+            cluster = stack.enter_context(contextlib.closing(DaskPool(client, scheduler)))
+        store = MemoryStore(plan.points, plan.users)
+        if out is not None:
+            manifest = Manifest.new(plan.scenario, plan.points, plan.users)
+            store = stack.enter_context(claimed(Path(out).expanduser(), manifest))
+        with Progress(plan.points, int(store.done.sum()), store.failed, progress) as shown:
+            dispatcher = Dispatcher(plan, store, shown)
+            if cluster:
+                dispatcher.work_on(cluster)
+            else:
+                _work_locally(dispatcher, workers)
+        frame = store.frame()
+    _warn_of_trouble(frame)
+    return frame
+
+
+def _work_locally(dispatcher: Dispatcher, workers: int | None) -> None:
+    if workers is None:
+        workers = loky.cpu_count()
+        if workers > 1:
+            dispatcher.work_here(threads=None, until=dispatcher.worth_a_pool)
+    processes = min(workers, dispatcher.pending)
+    if processes <= 1:
+        dispatcher.work_here(threads=workers)
+        return
+    with contextlib.closing(LocalPool(processes, threads=workers // processes)) as pool:
+        dispatcher.work_on(pool)
+
+
+def _warn_of_trouble(frame: "pd.DataFrame") -> None:
+    """Means skip NaN, so a point that gave no number must not go unnoticed."""
+    for rows, column, what in (
+        (frame["status"] == "error", "cause", "could not be computed"),
+        (frame["warning"] != "", "warning", "came with a warning"),
+    ):
+        if rows.any():
+            count, total = frame["point"][rows].nunique(), frame["point"].nunique()
+            first = frame[column][rows].iloc[0]
+            warnings.warn(
+                f"{count:,} of {total:,} points {what} (see the column {column!r}): {first}",
+                stacklevel=3,
+            )
