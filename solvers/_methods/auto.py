@@ -1,12 +1,36 @@
 """The best improper design that igsim can find."""
 
+from dataclasses import replace
+from typing import Any
+
+from simulator import rates
+
 from .._design import Solution
+from .._general.designs import best_improper
+from .._general.options import effort_of
 from .._problem import Problem
-from .._registry import TWO_USER, register
+from .._registry import ANY_CHANNEL, TWO_USER, register
+from .optimal import optimal
 
 
-@register("auto", channels=TWO_USER, objectives=("profile", "weights"))
-def auto(problem: Problem, *, tolerance: float = 1e-3, bound: bool = True) -> Solution:
-    from .optimal import optimal
-
-    return optimal(problem, tolerance=tolerance, bound=bound)
+@register("auto", channels=ANY_CHANNEL, objectives=("profile", "weights"))
+def auto(
+    problem: Problem,
+    *,
+    start: Any = None,
+    starts: int | None = None,
+    tolerance: float = 1e-3,
+    bound: bool = True,
+    max_boxes: int = 5_000_000,
+) -> Solution:
+    """`optimal` for two single-antenna users, with its three options; else a search."""
+    effort = effort_of(problem, start, starts)
+    if not TWO_USER.contains(problem.channel):
+        return best_improper(problem, effort)
+    solution = optimal(problem, tolerance=tolerance, bound=bound, max_boxes=max_boxes)
+    if effort.start is None:
+        return solution
+    rivals = (solution.signals, effort.start)
+    return replace(
+        solution, signals=max(rivals, key=lambda s: problem.value(rates(problem.channel, s)))
+    )

@@ -1,12 +1,20 @@
 """The best proper design."""
 
+from typing import Any
+
 from .._design import Solution
+from .._general.designs import best_proper
+from .._general.options import effort_of
 from .._problem import Problem
-from .._registry import TWO_USER, register
+from .._registry import ANY_CHANNEL, TWO_USER, register
 
 
-@register("proper", channels=TWO_USER, objectives=("profile",))
-def proper(problem: Problem) -> Solution:
-    from .._two_user.proper import solve_proper
+@register("proper", channels=ANY_CHANNEL, objectives=("profile", "weights"))
+def proper(problem: Problem, *, start: Any = None, starts: int | None = None) -> Solution:
+    """Exact where an exact answer is known; else a search from `start` and `starts` more points."""
+    effort = effort_of(problem, start, starts)
+    if TWO_USER.contains(problem.channel) and problem.objective == "profile":
+        from .._two_user.proper import solve_proper
 
-    return solve_proper(problem)
+        return solve_proper(problem)
+    return best_proper(problem, effort)

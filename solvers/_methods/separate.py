@@ -1,12 +1,30 @@
 """Covariances first, then pseudo-covariances."""
 
+from typing import Any
+
+from simulator import Signal
+
 from .._design import Solution
+from .._general.designs import best_proper, best_pseudo_covariances
+from .._general.options import effort_of, signals_from
 from .._problem import Problem
-from .._registry import TWO_USER, register
+from .._registry import ANY_CHANNEL, TWO_USER, register
 
 
-@register("separate", channels=TWO_USER, objectives=("profile",))
-def separate(problem: Problem) -> Solution:
-    from .._two_user.separate import solve_separate
+@register("separate", channels=ANY_CHANNEL, objectives=("profile", "weights"))
+def separate(
+    problem: Problem, *, covariances: Any = None, start: Any = None, starts: int | None = None
+) -> Solution:
+    """Keep the covariances of `proper`, or else `covariances`, or else those of `start`."""
+    if covariances is not None and start is not None:
+        raise ValueError("give either covariances or start, not both: a start has covariances")
+    effort = effort_of(problem, start, starts)
+    kept = effort.start
+    if covariances is not None:
+        kept = [Signal(s.covariance) for s in signals_from(problem, covariances, "covariances")]
+    if TWO_USER.contains(problem.channel) and problem.objective == "profile":
+        from .._two_user.separate import solve_separate
 
-    return solve_separate(problem)
+        return solve_separate(problem, [signal.power for signal in kept] if kept else None)
+    signals = kept or best_proper(problem, effort).signals
+    return best_pseudo_covariances(problem, signals, effort.starts)

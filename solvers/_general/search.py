@@ -1,0 +1,122 @@
+"""The search for the highest of many local maxima."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .climb import Climb
+from .families import FREE
+from .network import Beams, Network, PowerNetwork
+from .starts import Starts
+
+_ROUGH, _CLOSE, _FINE = 1e-5, 1e-7, 1e-10  # the relative gain per step at which a climb ends
+_SAME = 1e-4  # peaks whose values are this close count as one
+_KEPT_PEAKS = 16
+_FINALISTS = 4
+_FRESH_SHARE = 0.5
+_ALIGNED_SHARE = 0.25
+_DIRECT_SHARE = 0.3
+_REHEATED_SHARE = 0.3
+_ELITE = 4
+_RIVAL = 0.98
+
+
+class Peak(NamedTuple):
+    value: float
+    beams: Beams
+
+
+class Search:
+    """Climbs from given points, then from fresh ones, then from disturbed peaks."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.peaks: list[Peak] = []  # the best first
+        self.history: list[float] = []  # the best value after each climb
+        self.starts = self.evaluations = 0
+        self._generator = np.random.default_rng(network.problem.seed)
+        self._points = Starts(network, self._generator)
+        self._snr_db = 10 * np.log10(max(np.median(network.gains.max(axis=1)), 1.0))
+        self._work, self._budget = 0.0, _budget(network)
+
+    def run(self, given: Sequence[Beams], starts: int | None) -> bool:
+        """Search from `given` and `starts` more points. True if the best peak levelled out."""
+        for beams in given:
+            if starts is not None or self._work < self._budget / 3:
+                self._explore(self._points.widened(beams, 1))
+        while (progress := self._progress(starts)) < 1:
+            self.starts += 1
+            if progress < _FRESH_SHARE or not self.peaks:
+                self._explore_afresh()
+            else:
+                self._explore_nearby()
+        return bool(self.peaks) and self._finish()
+
+    def _progress(self, starts: int | None) -> float:
+        if starts is None:
+            return self._work / self._budget
+        return self.starts / starts if starts else 1.0
+
+    def _explore_afresh(self) -> None:
+        g = self._generator
+        back_off = 0 if g.random() < _DIRECT_SHARE else self._snr_db - g.uniform(0, 25)
+        self._explore(self._points.drawn(), back_off, g.random() < _ALIGNED_SHARE)
+
+    def _explore_nearby(self) -> None:
+        g = self._generator
+        parent = self.peaks[min(g.geometric(1 / _ELITE), len(self.peaks)) - 1]
+        back_off = self._snr_db - g.uniform(10, 30) if g.random() < _REHEATED_SHARE else 0
+        self._explore(self._points.disturbed(self._points.trimmed(parent.beams)), back_off)
+
+    def _explore(self, beams: Beams, back_off_db: float = 0, aligning: bool = False) -> None:
+        climb = Climb(self.network, beams, self._budget / 4)
+        climb.approach(max(round(back_off_db), 0), aligning)
+        climb.settle(_ROUGH, 1500, _RIVAL * self.peaks[0].value if self.peaks else 0)
+        self._record(climb)
+
+    def _finish(self) -> bool:
+        """Polish the finalists, then the winner until a fresh climb from it gains nothing."""
+        for peak in self.peaks[:_FINALISTS]:
+            self._refine(peak, _CLOSE, self._budget / 10)
+        last = self._work + max(self._budget, 1e9)
+        while self._work < last:
+            best = self.peaks[0]
+            level = self._refine(best, _FINE, last - self._work)
+            if level and self.peaks[0].value < best.value * (1 + _CLOSE):
+                self._drop_idle_beams()
+                return True
+        return False
+
+    def _refine(self, peak: Peak, tolerance: float, most_work: float) -> bool:
+        beams = self._points.widened(self._points.trimmed(peak.beams), 2)
+        climb = Climb(self.network, beams, most_work)
+        level = climb.settle(tolerance, 20_000)
+        self._record(climb)
+        return level
+
+    def _drop_idle_beams(self) -> None:
+        """Make a user who is off exactly silent, and a nearly singular signal singular."""
+        best = self.peaks[0]
+        climb = Climb(self.network, self._points.trimmed(best.beams), self._budget / 4)
+        climb.settle(_FINE, 2000)
+        if climb.value > best.value * (1 - 1e-8):
+            self.peaks[0] = Peak(climb.value, climb.beams)
+
+    def _record(self, climb: Climb) -> None:
+        value = climb.value
+        self._work += climb.work
+        self.evaluations += climb.evaluations
+        if value > 0 and not any(0 <= p.value - value < _SAME * value for p in self.peaks):
+            others = [p for p in self.peaks if abs(p.value - value) >= _SAME * value]
+            ranked = sorted([*others, Peak(value, climb.beams)], key=lambda p: -p.value)
+            self.peaks = ranked[:_KEPT_PEAKS]
+        self.history.append(self.peaks[0].value if self.peaks else 0.0)
+
+
+def _budget(network: Network) -> float:
+    """The work for exploring, in `Climb`'s units."""
+    channel = network.problem.channel
+    antennas = sum(sum(channel[k, k].shape) for k in network.users) / 2
+    improper = network.family == FREE and not isinstance(network, PowerNetwork)
+    return min(5e7 * (antennas / 3) ** 2.2, 1.2e10) * (1 if improper else 0.3)

@@ -1,0 +1,99 @@
+"""Points to climb from: drawn afresh, or made by disturbing a maximum."""
+
+import numpy as np
+
+from simulator._inputs import RealArray
+
+from .families import PROPER, WHITE
+from .network import Beams, Network
+
+_FULL_SHARE = 0.2
+_LOAD = (0.4, 1.2)
+_SPARE_SHARE = 0.3
+_QUIET_SHARE = 0.3
+
+
+class Starts:
+    """A seeded source of starting beams."""
+
+    def __init__(self, network: Network, generator: np.random.Generator) -> None:
+        self._network, self._generator = network, generator
+        self._most = np.array(network.most_rows)
+        self._least = np.full_like(self._most, network.profile)
+        if network.family == WHITE:
+            self._least = self._most // 2
+        # Alignment fits in fewer streams, over all users, than one has inputs and outputs.
+        self._room = np.mean(network.widths) + np.mean(network.heights)
+        self._room /= 2 if network.family == PROPER else 1
+        # Beams this weak reach no receiver above a hundredth of its noise.
+        self._faint = 0.1 / np.sqrt(np.maximum(network.gains.max(axis=0), 1))
+
+    def full(self) -> Beams:
+        """Random beams, as many as could be useful."""
+        return [self._random(user, rows) for user, rows in enumerate(self._most)]
+
+    def drawn(self) -> Beams:
+        """Random beams, about as many as could be aligned, shared at random among the users."""
+        g = self._generator
+        if g.random() < _FULL_SHARE:
+            return self.full()
+        counts = self._least.copy()
+        total = max(1, round(self._room * g.uniform(*_LOAD)))
+        evenness = g.choice([-1.0, 0.0, 3.0])
+        for _ in range(min(total, self._most.sum()) - counts.sum()):
+            lots = g.random(len(counts)) - evenness * counts / self._most
+            counts[np.argmax(np.where(counts < self._most, lots, -np.inf))] += 1
+        return [self._random(user, rows) for user, rows in enumerate(counts)]
+
+    def disturbed(self, beams: Beams) -> Beams:
+        """`beams` with a few users drawn afresh, each with a beam more, a beam fewer or as many."""
+        g, beams = self._generator, list(beams)
+        for _ in range(g.integers(1, 4)):
+            change = g.integers(-1, 2)
+            counts = np.array([len(rows) for rows in beams]) + change
+            allowed = (counts >= np.maximum(self._least, change == 0)) & (counts <= self._most)
+            if allowed.any() and counts.sum() - change * (len(counts) - 1) > 0:
+                user = g.choice(np.flatnonzero(allowed))
+                beams[user] = self._random(user, counts[user])
+        return self.widened(beams, 1) if g.random() < _SPARE_SHARE else beams
+
+    def widened(self, beams: Beams, extra: int) -> Beams:
+        """`beams`, nudged, with up to `extra` faint new beams for each user.
+
+        A missing beam is a stationary point, as is a proper signal among improper ones: unless
+        nudged, no climb would leave them.
+        """
+        result = []
+        for user, rows in enumerate(beams):
+            count = max(len(rows), min(len(rows) + extra, self._most[user]))
+            nudged = self._faint[user] * self._direction(user, count)
+            nudged[: len(rows)] += rows
+            result.append(nudged * (1 - self._faint[user]))
+        return result
+
+    def trimmed(self, beams: Beams) -> Beams:
+        """The same signals on orthogonal beams, less those that have faded out."""
+        network = self._network
+        if network.family == WHITE:
+            return beams
+        kind = complex if network.family == PROPER else float
+        spectra = [np.linalg.svd(rows.view(kind), full_matrices=False)[1:] for rows in beams]
+        # The scale of what matters: the noise, or at a low SNR the wanted signals.
+        wanted = network.gains.diagonal() * [(rows * rows).sum() for rows in beams]
+        scales = np.minimum(wanted if network.profile else np.full_like(wanted, wanted.max()), 1)
+        result = []
+        for user, (amplitudes, directions) in enumerate(spectra):
+            kept = amplitudes**2 * network.gains[:, user].max() > 1e-2 * scales[user]
+            rows = (amplitudes[:, None] * directions)[kept]
+            result.append(np.ascontiguousarray(rows).view(float))
+        return result
+
+    def _random(self, user: int, count: int) -> RealArray:
+        amplitude = 0.95
+        if self._generator.random() < _QUIET_SHARE:
+            amplitude *= (3 * self._faint[user]) ** self._generator.random()
+        return amplitude * self._direction(user, count)
+
+    def _direction(self, user: int, count: int) -> RealArray:
+        rows = self._generator.standard_normal((count, self._network.widths[user]))
+        return rows / np.sqrt((rows * rows).sum())

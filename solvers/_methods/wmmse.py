@@ -1,0 +1,21 @@
+"""Weighted-MMSE iteration on the real-valued equivalent channel."""
+
+from typing import Any
+
+from simulator._inputs import whole_number
+
+from .._design import Solution
+from .._general.options import signals_from
+from .._problem import Problem
+from .._registry import ANY_CHANNEL, register
+
+
+@register("wmmse", channels=ANY_CHANNEL, objectives=("weights",))
+def wmmse(problem: Problem, *, start: Any = None, max_iterations: int = 10_000) -> Solution:
+    """One run, from `start` or from seeded improper signals at full power."""
+    max_iterations = whole_number(max_iterations, "max_iterations", least=1, most=10**7)
+    signals = None if start is None else signals_from(problem, start, "start")
+
+    from .._general.wmmse import run_wmmse  # imports numba
+
+    return run_wmmse(problem, signals, max_iterations)
