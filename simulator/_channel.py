@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from ._composite import real_map
 from ._inputs import (
     MAX_ANTENNAS,
+    MAX_SEED,
     MAX_TOTAL_ANTENNAS,
     MAX_USERS,
     ComplexArray,
     RealArray,
     complex_matrix,
     frozen,
+    non_negative,
     per_user,
     whole_number,
 )
@@ -83,6 +85,26 @@ class Channel:
         _check_total([uses * count for count in self.receive_antennas], "receive")
         links = [[np.kron(np.eye(uses), link) for link in row] for row in self._links]
         return Channel(links, self._noise, uses=self._uses * uses)
+
+    def estimate(self, error: float, seed: int = 0) -> "Channel":
+        """A noisy estimate of this channel, to design on before transmitting over the true one.
+
+        Each entry gets an independent circular Gaussian error whose variance is `error` times the
+        mean of ``abs(entry)**2`` in its link: 0.01 is a normalised mean squared error of -20 dB.
+
+        >>> Channel([[1, 0], [0, 1]]).estimate(0.01, seed=1)[0, 0].round(2)
+        array([[1.02+0.06j]])
+        """
+        error = non_negative(error, "error")
+        if self._uses > 1:
+            raise ValueError("take the estimate of the channel for one use, then extend that")
+        generator = np.random.default_rng(whole_number(seed, "seed", most=MAX_SEED))
+
+        def noisy(link: ComplexArray) -> ComplexArray:
+            real, imaginary = generator.standard_normal((2, *link.shape))
+            return link + np.sqrt(error / 2 * np.mean(abs(link) ** 2)) * (real + 1j * imaginary)
+
+        return Channel([[noisy(link) for link in row] for row in self._links], self._noise)
 
     def __getitem__(self, index: tuple[int, int]) -> ComplexArray:
         """``channel[k, j]`` is the matrix from transmitter ``j`` to receiver ``k``."""

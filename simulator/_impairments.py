@@ -54,7 +54,8 @@ class IQImbalance:
     def precompensate(self, precoder: Precoder) -> Precoder:
         """The precoder that, followed by this mixer, acts as `precoder`."""
         mixer = self._matrix(precoder.antennas)
-        return Precoder(*complex_map(np.linalg.solve(mixer, precoder.real_composite)))
+        undone = np.asarray(np.linalg.solve(mixer, precoder.real_composite), dtype=np.float64)
+        return Precoder(*complex_map(undone))
 
     def _matrix(self, antennas: int) -> RealArray:
         mu, nu = self.coefficients

@@ -15,6 +15,7 @@ Array = TypeVar("Array", bound=np.ndarray)
 MAX_USERS = 128
 MAX_ANTENNAS = 256
 MAX_TOTAL_ANTENNAS = 2048
+MAX_SEED = 2**128
 
 
 def frozen(array: Array) -> Array:
@@ -74,6 +75,12 @@ def whole_number(value: Any, name: str, least: int = 0, most: int = 2**63 - 1) -
         limit = f"at least {least:,}" if number < least else f"at most {most:,}"
         raise ValueError(f"{name} must be {limit}, not {number:,}")
     return number
+
+
+def non_negative(value: Any, name: str) -> float:
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) < np.inf:
+        raise ValueError(f"{name} must be a finite number of at least 0, not {value!r:.60}")
+    return float(value)
 
 
 def probability(value: Any, name: str) -> float:

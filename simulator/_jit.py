@@ -3,11 +3,14 @@
 import functools
 import hashlib
 import inspect
+import multiprocessing
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,3 +36,23 @@ def _digest(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
     jitted = (text for text in sources if b"@compiled" in text or b"@intrinsic" in text)
     return hashlib.sha256(b"".join(jitted)).hexdigest()[:8]
+
+
+class _Notice(event.Listener):
+    """Explains the wait, once, when numba finds no cached code for one of igsim's functions."""
+
+    given = False
+
+    def on_start(self, started: event.Event) -> None:
+        package = started.data["dispatcher"].py_func.__module__ or ""
+        if self.given or not package.startswith(("simulator.", "solvers.")):
+            return
+        self.given = True
+        if multiprocessing.parent_process() is None:
+            print("igsim: compiling for this processor (first run only)...", file=sys.stderr)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

@@ -31,10 +31,28 @@ class Precoder:
     @classmethod
     def from_signal(cls, signal: Signal) -> Self:
         """The principal root of the augmented covariance: unique, and linear if it is proper."""
-        if not isinstance(signal, Signal):
-            raise ValueError(f"signal must be a Signal, not {type(signal).__name__}")
-        b1, b2 = complex_map(principal_root(signal) * np.sqrt(2))
+        _require_signal(signal)
+        b1, b2 = complex_map(signal._factor @ signal._spectrum[1].T * np.sqrt(2))
         return cls(b1, b2 if signal.pseudo_covariance.any() else None)
+
+    @classmethod
+    def eigenbeams(cls, signal: Signal) -> Self:
+        """The precoder with one real stream for each real dimension of `signal`, strongest first.
+
+        The real streams are ``Re d[0], Im d[0], Re d[1], ...``; a last one left over is unused.
+        `error_rates` sends its data on them. A proper signal gets its usual complex eigenbeams.
+
+        >>> Precoder.eigenbeams(Signal(2, -2))([[1, 1j]]).round(6) + 0
+        array([[0.+2.j, 0.+0.j]])
+        """
+        _require_signal(signal)
+        if not signal.pseudo_covariance.any():
+            powers, beams = np.linalg.eigh(-signal.covariance)  # ties keep the antennas' order
+            kept = max(1, (signal._factor.shape[1] + 1) // 2)
+            return cls(_upright(beams[:, :kept] * np.sqrt(np.abs(powers[:kept]))))
+        columns = _upright(signal._factor[:, ::-1]) * np.sqrt(2)
+        columns = np.pad(columns, ((0, 0), (0, columns.shape[1] % 2)))
+        return cls(*complex_map(np.hstack([columns[:, ::2], columns[:, 1::2]])))
 
     @property
     def b1(self) -> ComplexArray:
@@ -94,6 +112,12 @@ class Precoder:
             return f"Precoder(\n{self._b1!r},\n{self._b2!r})"
 
 
-def principal_root(signal: Signal) -> RealArray:
-    """The symmetric root of the real-composite covariance."""
-    return signal._factor @ signal._spectrum[1].T
+def _require_signal(signal: object) -> None:
+    if not isinstance(signal, Signal):
+        raise ValueError(f"signal must be a Signal, not {type(signal).__name__}")
+
+
+def _upright(beams: np.ndarray) -> np.ndarray:
+    """Eigenvectors have an arbitrary phase; make each one's largest entry positive."""
+    largest = beams[np.abs(beams).argmax(axis=0), np.arange(beams.shape[1])]
+    return beams * np.sign(largest).conj()

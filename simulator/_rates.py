@@ -31,7 +31,7 @@ class Reception(NamedTuple):
         if not wanted.size:
             return np.zeros(0)
         # Factors have the root of the covariances' condition number, which matters at 80 dB.
-        root = np.linalg.qr(unwanted.T, mode="r").T
+        root = np.transpose(np.linalg.qr(unwanted.T, mode="r"))
         return np.linalg.svd(np.linalg.solve(root, wanted), compute_uv=False) ** 2
 
 
@@ -84,6 +84,13 @@ def receptions(
 ) -> list[Reception]:
     """What every receiver gets, according to the model."""
     factors = [signal._factor for signal in radiated(signals, impairments)]
+    return receptions_from(channel, factors, impairments)
+
+
+def receptions_from(
+    channel: Channel, factors: Sequence[RealArray], impairments: Impairments | None
+) -> list[Reception]:
+    """The same, from a factor of each radiated signal; `wanted` keeps the factor's columns."""
     edges = np.cumsum([0, *map(len, factors)]).tolist()
     result = []
     for k, mixer in enumerate(mixers_of(impairments, "receive", channel.users)):
@@ -97,7 +104,7 @@ def receptions(
             warnings.warn(
                 f"user {k} receives {10 * np.log10(snr):.0f} dB above the noise; beyond 110 dB, "
                 "round-off in a singular signal can change the rates",
-                stacklevel=3,
+                stacklevel=4,
             )
         if mixer:
             matrix = mixer._matrix(len(links) // 2)

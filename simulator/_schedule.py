@@ -1,5 +1,6 @@
 """What the users send, and when: one set of signals, or several that share the time."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -44,6 +45,12 @@ def slots_of(channel: Channel, signals: Schedule) -> list[Slot]:
     if abs(total - 1) > 1e-9:
         raise ValueError(f"the slots' shares must sum to 1, not {total:.6g}")
     return [Slot(slot.share, one_for_each_user(channel, slot.signals, Signal)) for slot in items]
+
+
+def symbols_by_slot(slots: Sequence[Slot], symbols: int) -> list[int]:
+    ends = itertools.accumulate(slot.share for slot in slots[:-1])
+    edges = [0, *(round(end * symbols) for end in ends), symbols]
+    return [stop - start for start, stop in itertools.pairwise(edges)]
 
 
 def one_for_each_user(channel: Channel, values: Sequence[Item], kind: type[Item]) -> list[Item]:

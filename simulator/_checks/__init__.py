@@ -1,0 +1,1 @@
+"""Statistical tests of measured moments against their targets."""

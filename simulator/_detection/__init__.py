@@ -1,0 +1,1 @@
+"""Receiving QAM: MMSE filters, and what their decisions are worth."""

@@ -1,0 +1,196 @@
+"""Vectors for numba: arithmetic on `LANES` consecutive symbols at once.
+
+Loops written with these values read like scalar code for one symbol. They are plain LLVM vectors,
+which compile to whatever instructions the processor has. numba's own vectoriser will not hold a
+tile of sums in registers, and it needs ``fastmath``, which may reorder a hand-written logarithm
+into a wrong one. Nothing here checks bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+_FEATURES = numba.config.CPU_FEATURES
+_WIDE = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
+
+REGISTER = 8 if _WIDE else 4  # doubles in one register
+LANES = 32 if _WIDE else 8  # four such values fill half of the registers
+
+Lowered = tuple[Any, Callable[..., Any]]
+
+
+class Vector(types.Type):
+    def __init__(self, element: Any, count: int) -> None:
+        self.element, self.count = element, count
+        super().__init__(f"Vector({element}, {count})")
+
+
+@register_model(Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        element = manager.lookup(kind.element).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, kind.count))
+
+
+_REALS, _WORDS = Vector(types.float64, LANES), Vector(types.uint64, LANES)
+_INDEX = ir.IntType(32)
+
+
+def _operands(context: Any, builder: Any, signature: Any, values: Any, kind: Vector) -> list[Any]:
+    """The arguments as vectors of `kind`; a scalar goes into every lane."""
+    vectors = []
+    for value, given in zip(values, signature.args, strict=True):
+        if not isinstance(given, Vector):
+            blank = ir.Constant(context.get_value_type(kind), ir.Undefined)
+            scalar = context.cast(builder, value, given, kind.element)
+            first = builder.insert_element(blank, scalar, _INDEX(0))
+            value = builder.shuffle_vector(first, blank, ir.VectorType(_INDEX, kind.count)(None))
+        vectors.append(value)
+    return vectors
+
+
+def _define(function: Callable[..., Any], on_reals: str | None, on_words: str | None) -> None:
+    @type_callable(function)
+    def typer(_: Any) -> Callable[..., Any]:
+        return lambda a, b: next((kind for kind in (a, b) if isinstance(kind, Vector)), None)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = signature.return_type
+        instruction = on_reals if kind.element == types.float64 else on_words
+        operands = _operands(context, builder, signature, values, kind)
+        return getattr(builder, str(instruction))(*operands)
+
+    for pair in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+        lower_builtin(function, *pair)(lower)
+
+
+_define(operator.add, "fadd", "add")
+_define(operator.sub, "fsub", "sub")
+_define(operator.mul, "fmul", "mul")
+_define(operator.truediv, "fdiv", None)
+_define(operator.and_, None, "and_")
+_define(operator.or_, None, "or_")
+_define(operator.xor, None, "xor")
+_define(operator.lshift, None, "shl")
+_define(operator.rshift, None, "lshr")
+
+
+def _llvm_function(name: str, kind: Vector, *arguments: Any) -> Lowered:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = _operands(context, builder, signature, values, kind)
+        prototype = ir.FunctionType(operands[0].type, [value.type for value in operands])
+        symbol = f"llvm.{name}.v{kind.count}f64"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, prototype, symbol), operands
+        )
+
+    return kind(*arguments), lower
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Vector) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(
+        builder.gep(data, [values[1]]), context.get_value_type(kind).as_pointer()
+    )
+
+
+def _load(kind: Vector, array: Any) -> Lowered:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values, kind), align=8)
+
+    return kind(array, types.intp), lower
+
+
+def _reinterpret(kind: Vector, value: Any) -> Lowered:
+    return kind(value), lambda context, builder, _, values: builder.bitcast(
+        values[0], context.get_value_type(kind)
+    )
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Lowered:
+    """`LANES` doubles of a contiguous array, from a flat `offset` on."""
+    return _load(_REALS, array)
+
+
+@intrinsic
+def load_register(_: Any, array: Any, offset: Any) -> Lowered:
+    """As `load`, for `REGISTER` doubles."""
+    return _load(Vector(types.float64, REGISTER), array)
+
+
+@intrinsic
+def load_one(_: Any, array: Any, offset: Any) -> Lowered:
+    """One double, without numba's test for a negative index."""
+    vector = Vector(types.float64, 1)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        loaded = builder.load(_address(context, builder, signature, values, vector), align=8)
+        return builder.extract_element(loaded, _INDEX(0))
+
+    return types.float64(array, types.intp), lower
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, value: Any) -> Lowered:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values, value), align=8)
+
+    return types.none(array, types.intp, value), lower
+
+
+@intrinsic
+def spread(_: Any, value: Any) -> Lowered:
+    """A real or an integer in every lane."""
+    kind = _REALS if isinstance(value, types.Float) else _WORDS
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _operands(context, builder, signature, values, kind)[0]
+
+    return kind(value), lower
+
+
+@intrinsic
+def lane_numbers(_: Any) -> Lowered:
+    """The words 0, 1, 2, ..."""
+    return _WORDS(), lambda context, *_: context.get_value_type(_WORDS)(list(range(LANES)))
+
+
+@intrinsic
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Lowered:
+    """``a * b + c``, in one instruction where the processor has it."""
+    return _llvm_function("fmuladd", a if isinstance(a, Vector) else b, a, b, c)
+
+
+@intrinsic
+def square_root(_: Any, value: Any) -> Lowered:
+    return _llvm_function("sqrt", value, value)
+
+
+@intrinsic
+def as_reals(_: Any, words: Any) -> Lowered:
+    """The doubles with these bit patterns."""
+    return _reinterpret(_REALS, words)
+
+
+@intrinsic
+def as_words(_: Any, reals: Any) -> Lowered:
+    """The bit patterns of these doubles."""
+    return _reinterpret(_WORDS, reals)
+
+
+@intrinsic
+def choose(_: Any, words: Any, a: Any, b: Any) -> Lowered:
+    """`a` in the lanes whose word is not zero, else `b`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        chosen = builder.icmp_unsigned("!=", values[0], values[0].type(None))
+        return builder.select(chosen, values[1], values[2])
+
+    return a(words, a, b), lower
