@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from ._files.channels import read_channels as read_channels
     from ._schema.loading import load_scenario as load_scenario
     from ._schema.scenario import Scenario as Scenario
+    from ._store.export import export_results as export_results
     from ._store.reading import load_design as load_design
     from ._store.reading import load_results as load_results
     from ._study.run import run as run
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 # Each name is imported on first use, so that the command starts without NumPy or pandas.
 _MODULES = {
     "Scenario": "._schema.scenario",
+    "export_results": "._store.export",
     "load_design": "._store.reading",
     "load_results": "._store.reading",
     "load_scenario": "._schema.loading",

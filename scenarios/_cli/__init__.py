@@ -5,6 +5,7 @@ the top, and everything else inside the function, so that help appears at once.
 """
 
 import importlib
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -16,6 +17,9 @@ from .terminal import printable
 
 COMMANDS = (
     "run",
+    "list",
+    "new",
+    "export",
     "inspect",
 )
 
@@ -24,6 +28,8 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line, and exit with its status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy code page lacks most letters
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")

@@ -32,6 +32,8 @@ def command(
     study = load_scenario(scenario)
     if out is None and is_results_folder(scenario):
         out = Path(scenario)
+    if out is None and not quiet and getattr(study.channel, "draws", None) != 1:
+        typer.echo("igsim: nothing will be stored; add --out FOLDER to keep the results", err=True)
     try:
         frame = run(study, out, workers, scheduler, progress=not quiet)
     except KeyboardInterrupt:

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from simulator import Channel
 from simulator._inputs import MAX_USERS, unknown
 
-from .fading import Antennas, FadingModel
+from .fading import MAX_DRAWS, Antennas, FadingModel
 from .values import Real, Reals, Table, Word, complex_text, fold_keys, nested, number, whole
 
 
@@ -27,14 +27,18 @@ class ExplicitChannel(Table):
 
     matrix: Annotated[tuple[Any, ...], BeforeValidator(lambda value: nested(value, complex_text))]
     noise: Reals = (1.0,)
+    draws: Annotated[int, whole(1, MAX_DRAWS)] = 1  # each with its own symbols and estimate
 
     @model_validator(mode="after")
     def _is_a_channel(self) -> Self:
-        self.open(seed=0)
+        self._channel()
         return self
 
     def open(self, seed: int) -> Draws:
-        return [Channel(nested(self.matrix, number), self.noise)]
+        return [self._channel()] * self.draws
+
+    def _channel(self) -> Channel:
+        return Channel(nested(self.matrix, number), self.noise)
 
 
 def _path_text(value: Any) -> Any:
@@ -74,6 +78,12 @@ class GivenChannels(Table):
     sha256: str
     draws: int
     channels: Any = Field(default=None, exclude=True, repr=False)
+
+    @model_validator(mode="after")
+    def _counted(self) -> Self:
+        if self.channels is not None and len(self.channels) != self.draws:
+            raise ValueError("draws is the number of channels passed; pass a slice of them instead")
+        return self
 
     @classmethod
     def of(cls, channels: Any) -> Self:

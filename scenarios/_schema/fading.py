@@ -1,6 +1,6 @@
 """Random channel models: Rayleigh and Rician fading, with correlated antennas."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -8,9 +8,10 @@ from pydantic import Field, field_validator, model_validator
 from simulator import Channel
 from simulator._inputs import MAX_ANTENNAS, MAX_TOTAL_ANTENNAS, MAX_USERS, per_user, unknown
 
-from .values import Listed, Real, Reals, Table, Word, whole
+from .values import Listed, Real, Reals, Table, Word, for_each_user, whole
 
 MODELS = ("rayleigh", "rician")
+MAX_DRAWS = 10**7
 
 Gain = Annotated[Real, Field(ge=0)]
 Antennas = Annotated[tuple[Annotated[int, whole(1, MAX_ANTENNAS)], ...], Listed]
@@ -22,7 +23,7 @@ class FadingModel(Table):
 
     model: Annotated[str, Word]
     users: Annotated[int, whole(1, MAX_USERS)] | None = None
-    draws: Annotated[int, whole(1, 10**7)] = 1
+    draws: Annotated[int, whole(1, MAX_DRAWS)] = 1
     noise: Reals = (1.0,)
     direct_gain: Gain | None = None
     cross_gain: Gain | None = None
@@ -101,23 +102,17 @@ def _correlation_roots(keys: FadingModel, users: int, side: str) -> list[np.ndar
     """For each user, the Cholesky factor of ``r ** abs(m - n)``."""
     key = "antennas" if keys.antennas is not None else f"{side}_antennas"
     given = getattr(keys, key)
-    counts = _for_each_user((1,) if given is None else given, users, key)
+    counts = for_each_user((1,) if given is None else given, users, key)
     if sum(counts) > MAX_TOTAL_ANTENNAS:
         raise ValueError(f"{key} adds up to {sum(counts)}; the limit is {MAX_TOTAL_ANTENNAS}")
     key = f"{side}_correlation"
     roots = []
-    for count, r in zip(counts, _for_each_user(getattr(keys, key), users, key), strict=True):
+    for count, r in zip(counts, for_each_user(getattr(keys, key), users, key), strict=True):
         # The closed form also holds at |r| = 1, where a numerical factorisation fails.
         root = np.tril(r ** np.abs(np.subtract.outer(range(count), range(count))))
         root[:, 1:] *= np.sqrt(1 - r**2)
         roots.append(root)
     return roots
-
-
-def _for_each_user(values: tuple[Any, ...], users: int, key: str) -> tuple[Any, ...]:
-    if len(values) not in (1, users):
-        raise ValueError(f"{key} has {len(values)} entries for {users} users")
-    return values * (users // len(values))
 
 
 def _scattered(

@@ -8,6 +8,7 @@ from typing import Any
 from simulator._inputs import unknown
 
 from .._files.text import PathLike, read_text
+from .bundled import bundled_file, bundled_names
 from .channel_tables import ChannelFile
 from .scenario import Scenario
 from .toml_text import parse_toml
@@ -15,18 +16,7 @@ from .values import fold_keys
 
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike
 
-BUNDLED = Path(__file__).parent.parent / "_bundled"
 _LIMIT_BYTES = 2_000_000
-
-
-def bundled_names() -> list[str]:
-    return sorted(path.stem for path in BUNDLED.glob("*.toml"))
-
-
-def bundled_file(name: str) -> Path:
-    if name.lower() not in bundled_names():
-        raise unknown("bundled scenario", name, bundled_names())
-    return BUNDLED / f"{name.lower()}.toml"
 
 
 def is_results_folder(source: PathLike) -> bool:

@@ -10,19 +10,26 @@ from pydantic import (
     PlainValidator,
     SerializeAsAny,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
 
+from simulator._detection.receivers import receiver_name
 from simulator._inputs import unknown
+from simulator._modulation import MODULATIONS, levels_of
 
 from .channel_tables import CHANNEL_KEYS, channel_table
+from .impairments import ImpairmentsTable, impairment_keys
 from .options import option_tables
 from .values import Listed, Real, Reals, Table, as_list, explain, fold_keys, is_list, whole
 
 MAX_SWEEP = 100_000
 MAX_SYMBOLS = 10**12
 _ALTERNATIVES = (("profile", "weights", "region"), ("symbols", "precision"))
+_TABLE_OF = dict.fromkeys(CHANNEL_KEYS, "channel") | dict.fromkeys(
+    ImpairmentsTable.model_fields, "impairments"
+)
 
 
 class _Range(Table):
@@ -48,6 +55,13 @@ def _rows(value: Any) -> list[Any]:
     return rows if rows and is_list(rows[0]) else [rows]
 
 
+def _modulation(name: Any) -> str:
+    """Its one spelling in results, whether it was given as "16-QAM" or as "qam16"."""
+    return next(known for known in MODULATIONS if levels_of(known) == levels_of(name))
+
+
+Modulation = Annotated[str, BeforeValidator(_modulation)]
+Receiver = Annotated[str, BeforeValidator(receiver_name)]
 Decibels = Annotated[Real, Field(ge=-300, le=300)]
 Objectives = Annotated[tuple[Reals, ...], BeforeValidator(_rows)]
 
@@ -82,6 +96,10 @@ class Scenario(Table):
     symbols: Annotated[int, whole(0, MAX_SYMBOLS)] | None = None
     precision: Annotated[Real, Field(ge=1e-5)] | None = None
     false_alarm: Annotated[Real, Field(gt=0, lt=1)] = 1e-3
+    modulations: Annotated[tuple[Modulation, ...], Listed] | None = None
+    receivers: Annotated[tuple[Receiver, ...], Listed] = ("widely-linear",)
+    errors: Annotated[int, whole(1, MAX_SYMBOLS)] | None = None
+    impairments: Annotated[ImpairmentsTable, BeforeValidator(impairment_keys)] = ImpairmentsTable()
     channel: Annotated[SerializeAsAny[Any], PlainValidator(channel_table)]
 
     def __init__(self, /, **keys: Any) -> None:
@@ -91,7 +109,7 @@ class Scenario(Table):
             raise ValueError(explain(error)) from None
 
     def replace(self, **keys: Any) -> "Scenario":
-        """A copy with these keys changed; they may be the channel's, such as ``draws``.
+        """A copy with these keys changed; they may be a table's, such as ``draws``.
 
         A key displaces its alternatives: ``precision`` removes ``symbols``, ``weights`` a profile.
         """
@@ -99,25 +117,30 @@ class Scenario(Table):
         for group in _ALTERNATIVES:
             if any(key in keys for key in group):
                 kept |= dict.fromkeys(group)
-        channel_keys = {key: keys.pop(key) for key in list(keys) if key in CHANNEL_KEYS}
-        kept |= keys
-        if channel_keys:
-            kept["channel"] = dict(channel_table(kept["channel"])) | channel_keys
-        return Scenario(**kept)
+        if "methods" in keys:
+            methods = [str(method).strip().lower() for method in as_list(keys["methods"])]
+            kept["options"] = {name: self.options[name] for name in self.options if name in methods}
+        outer = Scenario(**kept | {key: keys[key] for key in keys if key not in _TABLE_OF})
+        tables: dict[str, dict[str, Any]] = {}
+        for key in keys.keys() & _TABLE_OF:
+            tables.setdefault(_TABLE_OF[key], dict(getattr(outer, _TABLE_OF[key])))[key] = keys[key]
+        return Scenario(**dict(outer) | tables) if tables else outer
 
     @classmethod
     def _unknown_key(cls, key: str) -> ValueError:
-        if key in CHANNEL_KEYS:
-            return ValueError(f"the key {key!r} belongs below [channel]")
+        if key in _TABLE_OF:
+            return ValueError(f"the key {key!r} belongs below [{_TABLE_OF[key]}]")
         return super()._unknown_key(key)
 
-    @field_validator("channel", mode="before")
+    @field_validator("channel", "impairments", mode="before")
     @classmethod
-    def _nothing_misplaced(cls, channel: Any) -> Any:
-        for key in fold_keys(channel) if isinstance(channel, Mapping) else ():
+    def _nothing_misplaced(cls, table: Any, field: ValidationInfo) -> Any:
+        for key in fold_keys(table) if isinstance(table, Mapping) else ():
             if key in cls.model_fields:
                 raise ValueError(f"the key {key!r} belongs at the top, above the first [table]")
-        return channel
+            if _TABLE_OF.get(key, field.field_name) != field.field_name:
+                raise cls._unknown_key(key)
+        return table
 
     @field_validator("methods")
     @classmethod
@@ -132,8 +155,12 @@ class Scenario(Table):
             raise ValueError("give snr_db, such as snr_db = [0, 10, 20], or the power limits")
         if self.snr_db is not None and self.power is not None and len(self.power) == 1:
             raise ValueError("beside snr_db, power gives the users' ratios: one entry for each")
-        for key in ("snr_db", "methods", "profile", "weights"):
+        for key in ("snr_db", "methods", "profile", "weights", "modulations", "receivers"):
             _require_distinct(key, getattr(self, key))
+        if self.modulations is None and (self.errors or self.receivers != ("widely-linear",)):
+            raise ValueError('receivers and errors need modulations, such as modulations = "qpsk"')
+        if self.modulations and self.symbols == 0:
+            raise ValueError("error rates need symbols: remove modulations or symbols = 0")
         for name in self.options:
             if name not in self.methods:
                 raise ValueError(f"options: {unknown('entry of methods', name, self.methods)}")

@@ -20,6 +20,8 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, keys: Any) -> Any:
+        if isinstance(keys, cls):
+            return keys
         if not isinstance(keys, Mapping):
             raise ValueError(f"must be a table of keys, not {keys!r:.60}")
         folded = fold_keys(keys)
@@ -71,6 +73,12 @@ def as_list(value: Any) -> list[Any]:
 
 def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def for_each_user(values: tuple[Any, ...], users: int, key: str) -> tuple[Any, ...]:
+    if len(values) not in (1, users):
+        raise ValueError(f"{key} has {len(values)} entries for {users} users")
+    return values * (users // len(values))
 
 
 def number(value: Any) -> complex:

@@ -47,7 +47,11 @@ COLUMNS: dict[str, tuple[str, Any]] = {
     "ser_low": ("double", math.nan),
     "ser_high": ("double", math.nan),
     "gmi": ("double", math.nan),
+    "sinr_db": ("double", math.nan),
     "bits_per_symbol": ("double", math.nan),
+    "bit_errors": ("int64", 0),
+    "bits": ("int64", 0),
+    "stop": ("string", ""),
     "status": ("string", None),
     "cause": ("string", ""),
     "warning": ("string", ""),
@@ -62,6 +66,7 @@ DESIGN_COLUMNS = {
     "history": "doubles",
     "details": "string",
     "links": "doubles",
+    "estimated_links": "doubles",
     "noise": "double",
     "transmit_antennas": "int64",
     "uses": "int64",
@@ -74,6 +79,7 @@ def add_point(
     columns: Mapping[str, Any],
     design: Design | None = None,
     channel: Channel | None = None,
+    estimate: Channel | None = None,
 ) -> None:
     """Append one row for each user."""
     for name, (_, fill) in COLUMNS.items():
@@ -84,6 +90,7 @@ def add_point(
     for user in range(users):
         cells = _design_cells(design, user) if design else {}
         cells |= _channel_cells(channel, user) if channel else {}
+        cells |= {"estimated_links": _links(estimate, user)} if estimate else {}
         for name in DESIGN_COLUMNS:
             rows.setdefault(name, []).append(cells.get(name))
 
@@ -103,17 +110,21 @@ def _design_cells(design: Design, user: int) -> dict[str, Any]:
 
 def _channel_cells(channel: Channel, user: int) -> dict[str, Any]:
     return {
-        "links": _numbers(np.hstack([channel[user, j] for j in range(channel.users)])),
+        "links": _links(channel, user),
         "noise": float(channel.noise[user]),
         "transmit_antennas": channel.transmit_antennas[user],
         "uses": channel.uses,
     }
 
 
-def channel_of(rows: Sequence[Mapping[str, Any]]) -> Channel:
+def _links(channel: Channel, user: int) -> list[float]:
+    return _numbers(np.hstack([channel[user, j] for j in range(channel.users)]))
+
+
+def channel_of(rows: Sequence[Mapping[str, Any]], column: str = "links") -> Channel:
     """The channel in the rows, one for each user, of a point that holds it."""
     edges = np.cumsum([row["transmit_antennas"] for row in rows])
-    links = [np.hsplit(_complex(row["links"]).reshape(-1, edges[-1]), edges[:-1]) for row in rows]
+    links = [np.hsplit(_complex(row[column]).reshape(-1, edges[-1]), edges[:-1]) for row in rows]
     return Channel(links, [row["noise"] for row in rows], uses=rows[0]["uses"])
 
 

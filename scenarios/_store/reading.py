@@ -5,7 +5,7 @@ import itertools
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from .parts import DamagedPartError, frame_of, list_parts
 if TYPE_CHECKING:
     import pandas as pd
 
-_COORDINATES = ("point", "draw", "snr_db", "method", "objective")
+_COORDINATES = ("point", "draw", "snr_db", "method", "objective", "modulation", "receiver")
 
 
 def load_results(folder: PathLike) -> "pd.DataFrame":
@@ -46,8 +46,9 @@ def load_results(folder: PathLike) -> "pd.DataFrame":
 def load_design(folder: PathLike, row: Any = None, **where: Any) -> Design:
     """The stored `Design`, with its channel, behind a `row` of the results.
 
-    In place of a row, name the point with as many of ``point``, ``draw``, ``snr_db``, ``method``
-    and ``objective`` as single it out.
+    In place of a row, name the point with as many of ``point``, ``draw``, ``snr_db``, ``method``,
+    ``objective``, ``modulation`` and ``receiver`` as single it out. With impairments, the channel
+    is the true one, and the rates are those of the row.
 
     >>> from scenarios import run
     >>> folder = getfixture("tmp_path")
@@ -67,17 +68,24 @@ def load_design(folder: PathLike, row: Any = None, **where: Any) -> Design:
         point = whole_number(where["point"], "point", 0, manifest.points - 1)
     else:
         point = _only_point(load_results(folder), where)
-    for rows, _, design in stored_points(folder, manifest, only=point):
+    for rows, _, _, design in stored_points(folder, manifest, only=point):
         if design is None:
             raise ValueError(f"point {point} has no design; it failed with {rows[0]['cause']}")
         return design
     raise ValueError(f"point {point} is not in {folder} yet; run the scenario again to resume")
 
 
+class StoredPoint(NamedTuple):
+    rows: list[dict[str, Any]]
+    channel: Channel  # before any extension
+    estimate: Channel | None
+    design: Design | None
+
+
 def stored_points(
     folder: PathLike, manifest: Manifest, only: int | None = None
-) -> Iterator[tuple[list[dict[str, Any]], Channel, Design | None]]:
-    """Each stored point's rows, its channel before any extension, and its design if it has one."""
+) -> Iterator[StoredPoint]:
+    """Every stored point once, or `only` one of them."""
     scenario = manifest.scenario
     seen = np.zeros(manifest.points, dtype=bool)
     for part in list_parts(Path(folder).expanduser()):
@@ -93,13 +101,16 @@ def stored_points(
             rows = list(group)
             if rows[0]["links"] is not None:  # a part holds it at or before each point of a draw
                 channel = channel_of(rows)
+                known = rows[0]["estimated_links"] is None
+                estimate = None if known else channel_of(rows, "estimated_links")
                 extended = channel.extended(scenario.uses) if scenario.uses > 1 else channel
             if only in (None, point) and not seen[point]:
                 seen[point] = True
                 label = rows[0]["method"]
                 method = scenario.options.get(label, {}).get("method", label)
                 solved = rows[0]["signal"] is not None
-                yield rows, channel, design_of(rows, extended, method) if solved else None
+                design = design_of(rows, extended, method) if solved else None
+                yield StoredPoint(rows, channel, estimate, design)
 
 
 def _point_of(row: Any) -> int:

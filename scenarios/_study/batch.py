@@ -1,9 +1,10 @@
 """A few points with all that they need, so that any process can evaluate them."""
 
+import itertools
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from numba.core.event import install_timer
 from threadpoolctl import threadpool_limits
@@ -14,7 +15,7 @@ from solvers import Design
 from .._schema.fading import FadingDraws
 from .._store.encoding import Rows, add_point
 from .plan import Plan, Point
-from .point import Columns, evaluate, failure
+from .point import Columns, Draw
 
 # Warning filters and BLAS limits belong to the process, and Dask workers may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -44,28 +45,24 @@ class Batch:
         import scipy.linalg  # noqa: F401
 
         with _ONE_AT_A_TIME, threadpool_limits(1, user_api="blas"):
-            return self._outcome(
-                lambda point, channel: evaluate(
-                    self._scenario, point, channel, self._false_alarm, threads
-                )
-            )
+            return self._outcome(lambda draw, point: draw.evaluate(point, threads))
 
     def fail(self, cause: str) -> Outcome:
-        return self._outcome(
-            lambda point, channel: (failure(self._scenario, point, channel, cause), None)
-        )
+        return self._outcome(lambda draw, point: (draw.failure(point, cause), None))
 
-    def _outcome(self, work: Callable[[Point, Channel], tuple[Columns, Design | None]]) -> Outcome:
+    def _outcome(self, work: Callable[[Draw, Point], tuple[Columns, Design | None]]) -> Outcome:
         rows: Rows = {}
         compiling: list[float] = []
-        draw, failed, start = None, 0, time.perf_counter()
+        failed, start = 0, time.perf_counter()
         with install_timer("numba:compiler_lock", compiling.append):
-            for point in self.points:
-                if new_draw := point.draw != draw:
-                    draw, channel = point.draw, self._channels[point.draw]
-                columns, design = work(point, channel)
-                stored = (design, channel if new_draw else None) if self._with_designs else ()
-                add_point(rows, channel.users, columns, *stored)
-                failed += False in rows["passed"][-channel.users :]
+            for number, points in itertools.groupby(self.points, lambda point: point.draw):
+                draw = Draw(self._scenario, self._channels[number], number, self._false_alarm)
+                users, channels = draw.channel.users, [draw.channel, draw.estimate]
+                for point in points:
+                    columns, design = work(draw, point)
+                    stored: list[Any] = [design, *channels] if self._with_designs else []
+                    add_point(rows, users, columns, *stored)
+                    channels = []  # a draw's first point in a batch holds them for the others
+                    failed += False in rows["passed"][-users:]
         seconds = time.perf_counter() - start - sum(compiling)
         return Outcome(rows, len(self.points), failed, seconds)

@@ -92,6 +92,6 @@ class Dispatcher:
         self._finished += outcome.points
         self._seconds += outcome.seconds
         # The methods' costs differ widely, so the average spans several rounds of them.
-        span = min(self._finished, outcome.points + 4 * len(self._plan.scenario.methods))
+        span = min(self._finished, outcome.points + 4 * self._plan.points_a_round)
         self._seconds_each += (outcome.seconds - outcome.points * self._seconds_each) / span
         self._progress.advance(outcome.points, outcome.failed)

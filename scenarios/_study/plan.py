@@ -1,7 +1,8 @@
 """A scenario, checked against its channels and methods and laid out as numbered points."""
 
+import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class Point(NamedTuple):
     objective_kind: Objective
     coefficients: tuple[float, ...]
     method: str
+    modulation: str  # this and the receiver are empty without error rates
+    receiver: str
 
 
 class Plan:
@@ -42,14 +45,18 @@ class Plan:
         self._snrs = scenario.snr_db or (None,)
         self._kind: Objective = "profile" if scenario.weights is None else "weights"
         given = _objectives(scenario, self.users)
-        self._shape = (len(self.channels), len(self._snrs), len(given), len(scenario.methods))
+        links = itertools.product(scenario.modulations or (), scenario.receivers)
+        self._links = list(links) or [("", "")]
+        sweeps = (self.channels, self._snrs, given, scenario.methods, self._links)
+        self._shape = tuple(map(len, sweeps))
         self.points = math.prod(self._shape)
+        self.points_a_round = math.prod(self._shape[3:])  # after which the methods repeat
         self._check_size()
         power_limits(scenario, channel, self._snrs[0])
-        self._coefficients = [
-            tuple(Problem.from_arguments(channel, 1, **{self._kind: row}).coefficients.tolist())  # type: ignore[arg-type]
-            for row in given
-        ]
+        scenario.impairments.hardware(self.users)
+        if scenario.impairments.estimate_error:
+            self.channels[0].estimate(scenario.impairments.estimate_error)
+        self._coefficients = [_normalised(channel, {self._kind: row}) for row in given]
         for label in scenario.methods:
             table = scenario.options.get(label, {})
             find_method(table.get("method", label), channel, self._kind, keywords(table))
@@ -62,8 +69,8 @@ class Plan:
         return self.scenario.false_alarm / self.points
 
     def point(self, number: int) -> Point:
-        # Methods vary fastest, so that neighbouring points mix cheap and costly ones.
-        draw, snr, objective, method = map(int, np.unravel_index(number, self._shape))
+        # Methods vary fast, so that neighbouring points mix cheap and costly ones.
+        draw, snr, objective, method, link = map(int, np.unravel_index(number, self._shape))
         return Point(
             number,
             draw,
@@ -72,12 +79,15 @@ class Plan:
             self._kind,
             self._coefficients[objective],
             self.scenario.methods[method],
+            *self._links[link],
         )
 
     def _check_size(self) -> None:
         scenario = self.scenario
         if self.points * self.users > MAX_ROWS:
             factors = "{:,} draws x {:,} SNRs x {:,} objectives x {:,} methods".format(*self._shape)
+            if scenario.modulations:
+                factors += f" x {len(self._links)} modulations and receivers"
             raise ValueError(
                 f"{factors} x {self.users} users make {self.points * self.users:,} rows; "
                 f"the limit for one study is {MAX_ROWS:,}"
@@ -105,6 +115,10 @@ def power_limits(scenario: Scenario, channel: Channel, snr_db: float | None) -> 
     if snr_db is None:
         return power
     return power / power[0] * channel.noise[0] * 10 ** (snr_db / 10)
+
+
+def _normalised(channel: Channel, objective: dict[str, Any]) -> tuple[float, ...]:
+    return tuple(Problem.from_arguments(channel, 1, **objective).coefficients.tolist())
 
 
 def _objectives(scenario: Scenario, users: int) -> tuple[tuple[float, ...], ...]:

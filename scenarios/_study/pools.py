@@ -15,6 +15,7 @@ import loky
 
 from .batch import Batch, Outcome
 
+_CONNECT_SECONDS = 10
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -121,7 +122,9 @@ class DaskPool:
         self._owns_client = client is None
         if client is None:
             try:
-                client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+                client = distributed.Client(
+                    scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
             except (OSError, ValueError) as error:
                 raise WorkersError(f"no Dask scheduler answers at {scheduler}: {error}") from None
         elif not isinstance(client, distributed.Client):

@@ -43,7 +43,7 @@ class Progress:
         if self._bar:
             self._bar.stop()
         elif self._printed > self._started:
-            print("\r" * self._in_notebook + self._text().ljust(70), file=sys.stderr)
+            print(f"\r{self._text():<70}" if self._in_notebook else self._text(), file=sys.stderr)
 
     def advance(self, points: int, failed: int) -> None:
         self._done += points
