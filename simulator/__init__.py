@@ -9,6 +9,8 @@ from ._report import Report
 from ._schedule import Slot
 from ._signal import Signal
 from ._simulate import simulate, symbols_needed
+from ._verification import Verification
+from ._verify import verify
 from ._waveforms import Block, waveforms
 
 __all__ = [
@@ -20,10 +22,12 @@ __all__ = [
     "Report",
     "Signal",
     "Slot",
+    "Verification",
     "error_rates",
     "rate_terms",
     "rates",
     "simulate",
     "symbols_needed",
+    "verify",
     "waveforms",
 ]

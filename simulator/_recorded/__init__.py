@@ -1,0 +1,1 @@
+"""Testing samples made elsewhere, which may be neither Gaussian nor independent."""
