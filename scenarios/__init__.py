@@ -4,7 +4,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._analysis.error_rate_figure import plot_error_rates as plot_error_rates
+    from ._analysis.estimate_figure import plot_estimate_error as plot_estimate_error
+    from ._analysis.iq_figure import plot_iq as plot_iq
+    from ._analysis.rate_figures import plot_gain as plot_gain
+    from ._analysis.rate_figures import plot_rates as plot_rates
+    from ._analysis.region_figure import plot_region as plot_region
+    from ._analysis.statistics import paired_gain as paired_gain
+    from ._analysis.statistics import summarise as summarise
     from ._files.channels import read_channels as read_channels
+    from ._report.study import write_report as write_report
     from ._schema.loading import load_scenario as load_scenario
     from ._schema.scenario import Scenario as Scenario
     from ._store.export import export_results as export_results
@@ -19,8 +28,17 @@ _MODULES = {
     "load_design": "._store.reading",
     "load_results": "._store.reading",
     "load_scenario": "._schema.loading",
+    "paired_gain": "._analysis.statistics",
+    "plot_error_rates": "._analysis.error_rate_figure",
+    "plot_estimate_error": "._analysis.estimate_figure",
+    "plot_gain": "._analysis.rate_figures",
+    "plot_iq": "._analysis.iq_figure",
+    "plot_rates": "._analysis.rate_figures",
+    "plot_region": "._analysis.region_figure",
     "read_channels": "._files.channels",
     "run": "._study.run",
+    "summarise": "._analysis.statistics",
+    "write_report": "._report.study",
 }
 __all__ = list(_MODULES)
 

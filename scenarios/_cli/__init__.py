@@ -21,6 +21,8 @@ COMMANDS = (
     "new",
     "export",
     "inspect",
+    "report",
+    "paper",
 )
 
 BAD_INPUT, INTERRUPTED = 2, 130

@@ -1,0 +1,1 @@
+"""Zeng, Yetis, Gunawan, Guan and Zhang, arXiv:1207.5206, computed again."""

@@ -1,0 +1,103 @@
+"""A page of tables and figures, written as one HTML file and a folder of PDF and PNG files."""
+
+import base64
+import io
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import jinja2
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._analysis.style import COLUMN, panels
+from .._store.atomic import atomic_file
+
+FIGURES = "figures"
+
+_SIGNATURE = b'<meta name="generator" content="igsim">'
+
+
+class Verdict(NamedTuple):
+    kind: Literal["passed", "failed", "open"]
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Mapping[str, Sequence[str]]
+    text: Collection[str] = ()  # the columns that are set flush left
+    note: str = ""
+
+    def rows(self) -> Iterator[Iterator[tuple[str, str]]]:
+        for cells in zip(*self.columns.values(), strict=True):
+            yield zip(self.columns, cells, strict=True)
+
+
+class Plate:
+    """A figure with its file name and caption. It bypasses pyplot, so it needs no display."""
+
+    def __init__(
+        self, name: str, caption: str, size: tuple[float, float] = COLUMN, columns: int = 1
+    ) -> None:
+        self.name, self.caption, self.wide = name, caption, size[0] > 1.5 * COLUMN[0]
+        self.figure = Figure(size, layout="constrained")
+        self.axes: list[Axes] = panels(self.figure, columns=columns)
+
+    def rendered(self, suffix: str, dpi: int = 300) -> bytes:
+        buffer = io.BytesIO()
+        # Journals refuse the Type 3 fonts that matplotlib embeds by default.
+        with mpl.rc_context({"pdf.fonttype": 42}):
+            undated = {"CreationDate": None} if suffix == "pdf" else None
+            self.figure.savefig(buffer, format=suffix, dpi=dpi, metadata=undated)
+        return buffer.getvalue()
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    introduction: Sequence[str]
+    verdict: Verdict
+    findings: Sequence[Table]  # above the figures
+    plates: Sequence[Plate]
+    tables: Sequence[Table]
+
+    def write(self, path: Path) -> None:
+        folder = path.parent / FIGURES
+        files = {
+            folder / f"{plate.name}.{suffix}": plate.rendered(suffix)
+            for plate in self.plates
+            for suffix in ("png", "pdf")
+        }
+        require_own(path, files)
+        images = [
+            (plate, base64.b64encode(files[folder / f"{plate.name}.png"]).decode())
+            for plate in self.plates
+        ]
+        source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+        template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+        html = template.render(page=self, images=images).encode(errors="replace")
+        # The page goes first: after an interruption it marks the figures as replaceable.
+        for file, content in ({path: html} | files).items():
+            file.parent.mkdir(parents=True, exist_ok=True)
+            with atomic_file(file) as stream:
+                stream.write(content)
+
+
+def require_own(page: Path, figures: Collection[Path] = ()) -> None:
+    """Only an earlier page of igsim's, and the figures beside it, may be replaced."""
+    if page.parent.exists() and not page.parent.is_dir():
+        raise ValueError(f"{page.parent} is a file; the page and its figures go into a folder")
+    if page.is_file():
+        with page.open("rb") as file:
+            if _SIGNATURE in file.read(1000):
+                return
+    for path in (page, *figures):
+        if path.exists():
+            raise ValueError(
+                f"{path} exists and is no part of an igsim report. "
+                "Nothing was changed; move it, or choose another folder"
+            )
