@@ -61,9 +61,11 @@ def _candidates(model: Model, power: Pair, level: float, a: int) -> tuple[Pair, 
     x0, x1 = (b0 + a0) * sine, (b1 + a1) * sine
     y0, y1 = (b0 - a0) * cosine, (b1 - a1) * cosine
     radius = (2 * sine * cosine) ** 2
-    d1, d2 = quadratic_roots(
-        x1 * x1 + y1 * y1, x0 * x1 + y0 * y1 + radius / 2, x0 * x0 + y0 * y0 - radius
-    )
+    square, linear = x1 * x1 + y1 * y1, x0 * x1 + y0 * y1
+    # The discriminant in factors: at a skew of pi/2 the roots merge, and b*b - a*c is all noise.
+    root = math.sqrt(radius * (square + linear + radius / 4 - (a0 * b1 - a1 * b0) ** 2))
+    q = -(linear + radius / 2) - math.copysign(root, linear + radius / 2)
+    d1, d2 = q / square, (x0 * x0 + y0 * y0 - radius) / q
 
     # At either receiver's favourite phase, user a wants t as large as user b allows.
     at_a = max(quadratic_roots(-b1, -math.cos(2 * skew) / 2, b0 + b1))

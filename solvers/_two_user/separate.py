@@ -18,7 +18,9 @@ def solve_separate(problem: Problem, powers: ArrayLike | None = None) -> Solutio
     if powers is None:
         return Solution(signals_of(problem, separate_point(model_of(problem))), "optimal")
     fixed = replace(problem, power=np.asarray(powers, dtype=float))
-    return Solution(signals_of(fixed, _at_the_limits(model_of(fixed))), "optimal")
+    # Theorem 4 needs proper rates on the profile; off it, both circularities may be below 1.
+    point = best_at_powers(model_of(fixed), Point((1.0, 1.0)))
+    return Solution(signals_of(fixed, point), "optimal")
 
 
 def separate_point(model: Model) -> Point:
@@ -27,9 +29,3 @@ def separate_point(model: Model) -> Point:
     if uncontested(model) or not all(model.inr):
         return proper
     return best_by_finite_phases(model, proper.power)
-
-
-def _at_the_limits(model: Model) -> Point:
-    # Theorem 4 needs proper rates on the profile; off it, both circularities may be below 1.
-    proper = Point((1.0, 1.0))
-    return best_at_powers(model, proper) if all(model.snr) else proper
