@@ -11,7 +11,7 @@ Status = Literal[
     "optimal",  # exact, or proven within the tolerance, among the designs the method considers
     "converged",  # a search ended by its own criterion; nothing is proven
     "work-limit",  # stopped by a limit on iterations or boxes, with the best point so far
-    "inaccurate",  # a numerical solver failed or was imprecise on the way; the design is feasible
+    "inaccurate",  # a numerical solver failed on the way, or digits ran out; still feasible
 ]
 
 

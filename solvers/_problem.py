@@ -44,6 +44,7 @@ class Problem:
         if not coefficients.any():
             raise ValueError(f"{objective} must be positive for at least one user")
         if objective == "profile":
+            coefficients = coefficients / coefficients.max()  # the sum must not overflow
             coefficients = frozen(coefficients / coefficients.sum())
         limits = per_user(power, channel.users, "power", zero_allowed=True)
         return cls(

@@ -32,10 +32,12 @@ def optimal(
 
     found = global_search(model_of(problem), float(tolerance) if bound else math.inf, max_boxes)
     status: Status
-    if bound:
-        status = "optimal" if found.bound - found.value <= tolerance else "work-limit"
-    else:
-        status = "work-limit" if found.boxes == max_boxes else "converged"
+    if bound and found.bound - found.value <= tolerance:
+        status = "optimal"
+    elif found.boxes == max_boxes:
+        status = "work-limit"
+    else:  # with a bound, only round-off can have stopped the search
+        status = "inaccurate" if bound else "converged"
     return Solution(
         signals_of(problem, found.point),
         status,

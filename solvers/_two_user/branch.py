@@ -11,9 +11,10 @@ from .model import Model, Pair, Point
 from .objective import value_at
 
 _MAX_DEPTH = 256
+_PAUSED = 2
+_BATCH = 500_000  # boxes between returns to Python, where Ctrl-C is heard
 
 
-@compiled()
 def exclude(model: Model, level: float, wanted: float, boxes: int) -> tuple[int, Point, int]:
     """The verdict, a point, and how many of the `boxes` are left.
 
@@ -21,14 +22,28 @@ def exclude(model: Model, level: float, wanted: float, boxes: int) -> tuple[int,
     value exceeds `wanted`, which is below `level`. `UNDECIDED` means that boxes or digits ran out.
     """
     # A box: the user who may back off, its range of power, and for a weighted sum the range of
-    # user 0's part in the value. Halving keeps all of these exact.
-    stack = np.empty((_MAX_DEPTH, 5))
-    for user in range(2):
-        _put(stack[user], user, (0.0, 1.0), (0.0, 1.0))
-    size, point = 2, Point((0.0, 0.0), (0.0, 0.0), 0.0)
+    # user 0's part in the value.
+    stack, size = np.empty((_MAX_DEPTH, 5)), 2
+    stack[:size] = (0, 0, 1, 0, 1), (1, 0, 1, 0, 1)
+    while True:
+        batch = min(boxes, _BATCH)
+        verdict, point, size, unused = _explore(model, level, wanted, stack, size, batch)
+        boxes -= batch - unused
+        if verdict != _PAUSED or not boxes:
+            return UNDECIDED if verdict == _PAUSED else verdict, point, boxes
+
+
+@compiled()
+def _explore(
+    model: Model, level: float, wanted: float, stack: np.ndarray, size: int, boxes: int
+) -> tuple[int, Point, int, int]:
+    """Work through the stack depth first. Returns its new size and the boxes left as well."""
+    point = Point((0.0, 0.0), (0.0, 0.0), 0.0)
     while size:
-        if boxes == 0 or size == _MAX_DEPTH:
-            return UNDECIDED, point, boxes
+        if boxes == 0:
+            return _PAUSED, point, size, boxes
+        if size == _MAX_DEPTH:
+            return UNDECIDED, point, size, boxes
         boxes, size = boxes - 1, size - 1
         box = stack[size]
         user, low, high, first, last = int(box[0]), box[1], box[2], box[3], box[4]
@@ -38,19 +53,19 @@ def exclude(model: Model, level: float, wanted: float, boxes: int) -> tuple[int,
         power, part = (low + high) / 2, (first + last) / 2
         verdict, point = reach(model, most, most, _target(model, wanted, part, part))
         if verdict == REACHED and value_at(model, point) > wanted:
-            return REACHED, point, boxes
+            return REACHED, point, size, boxes
         if model.weighted and level * (last - first) > _spread(model, user, low, high):
             if not first < part < last:
-                return UNDECIDED, point, boxes
+                return UNDECIDED, point, size, boxes
             _put(stack[size], user, (low, high), (first, part))
             _put(stack[size + 1], user, (low, high), (part, last))
         else:
             if not low < power < high:
-                return UNDECIDED, point, boxes
+                return UNDECIDED, point, size, boxes
             _put(stack[size], user, (low, power), (first, last))
             _put(stack[size + 1], user, (power, high), (first, last))
         size += 2
-    return IMPOSSIBLE, point, boxes
+    return IMPOSSIBLE, point, size, boxes
 
 
 @compiled()

@@ -17,7 +17,7 @@ REACHED, UNDECIDED, IMPOSSIBLE = 1, 0, -1
 
 # Round-off in a weighted slack, over the sum of its terms' magnitudes: 512 unit round-offs.
 _ROUND_OFF = 2.0**-44
-_UNDERFLOW = 1e-300
+_UNDERFLOW = 1e-180  # the smallest float, times the largest factors that can follow it
 
 
 class _Constraints(NamedTuple):
