@@ -90,9 +90,9 @@ class Verification(Verdict):
         return tuple(sentences)
 
     def _fits(self, candidate: RealArray) -> bool:
-        # With the tolerance, a fault just beyond it would fit explanations that are wrong.
-        exact = dataclasses.replace(self._allowance, tolerance=0.0)
-        p_values = Comparison(self._batches, candidate, exact).p_values()
+        """Whether this explanation accounts for all but a twentieth of the error."""
+        allowance = dataclasses.replace(self._allowance, tolerance=min(self.error, 1) / 20)
+        p_values = Comparison(self._batches, candidate, allowance).p_values()
         return min(p_values["power"], p_values["second_moments"]) > PLAUSIBLE
 
     def _offset_in_words(self) -> str:

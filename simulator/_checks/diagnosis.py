@@ -52,18 +52,24 @@ def _mistakes(sample: RealArray, target: RealArray) -> Iterator[tuple[str, RealA
     yield "signal conjugated (both matrices are)", real_map(c.conj(), p.conj())
     yield "I and Q swapped", real_map(c.conj(), -p.conj())
     gain = sample.trace() / target.trace()
-    yield f"power scaled by {gain:.4g}", gain * target
+    yield f"power scaled by {_factor(gain)}", gain * target
     measured = complex_map(sample)[1]
     if p.any():
         factor = np.vdot(p, measured) / np.vdot(p, p) / gain
-        yield f"pseudo-covariance scaled by {factor.real:.3g}", real_map(c, factor.real * p)
+        yield f"pseudo-covariance scaled by {_factor(factor.real)}", real_map(c, factor.real * p)
         turn = np.angle(factor)
         yield (
             f"phase turned by {np.degrees(turn) / 2:.3g} degrees",
             real_map(c, p * np.exp(1j * turn)),
         )
     else:
-        yield "the signal is improper (I/Q imbalance, or a stray b2)", real_map(c, measured)
+        yield "the signal is improper (I/Q imbalance, or a stray b2)", real_map(gain * c, measured)
+
+
+def _factor(value: float) -> str:
+    """With enough digits to tell it from 1."""
+    zeros = -math.floor(math.log10(abs(value - 1) or 1))
+    return f"{value:.{max(3, zeros + 2)}g}"
 
 
 def receiver_cause(sample: RealArray, target: RealArray, noise: float, fits: Fits) -> str:

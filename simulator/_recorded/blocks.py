@@ -21,7 +21,7 @@ def real_blocks(samples: Any, name: str, antennas: int | None = None) -> Iterato
             if block is None:
                 block = np.empty((2 * rows, BLOCK))
             part = piece[:, start : start + BLOCK - filled]
-            _require_finite(part, name, done + filled)
+            require_finite(part, name, done + filled)
             stop = filled + part.shape[1]
             block[:rows, filled:stop], block[rows:, filled:stop] = part.real, part.imag
             start, filled = start + part.shape[1], stop
@@ -57,7 +57,7 @@ def _antennas(shape: tuple[int, ...], name: str, expected: int | None) -> int:
     return found
 
 
-def _require_finite(part: np.ndarray, name: str, first: int) -> None:
+def require_finite(part: np.ndarray, name: str, first: int) -> None:
     finite = np.isfinite(part)
     if not finite.all():
         symbol, antenna = np.argwhere(~finite.T)[0]
