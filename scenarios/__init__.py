@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ._analysis.statistics import paired_gain as paired_gain
     from ._analysis.statistics import summarise as summarise
     from ._files.channels import read_channels as read_channels
+    from ._recordings.recording import read_recording as read_recording
     from ._report.study import write_report as write_report
     from ._schema.loading import load_scenario as load_scenario
     from ._schema.scenario import Scenario as Scenario
@@ -36,6 +37,7 @@ _MODULES = {
     "plot_rates": "._analysis.rate_figures",
     "plot_region": "._analysis.region_figure",
     "read_channels": "._files.channels",
+    "read_recording": "._recordings.recording",
     "run": "._study.run",
     "summarise": "._analysis.statistics",
     "write_report": "._report.study",

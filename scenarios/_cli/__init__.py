@@ -21,6 +21,7 @@ COMMANDS = (
     "new",
     "export",
     "inspect",
+    "verify",
     "report",
     "paper",
 )

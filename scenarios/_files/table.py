@@ -110,12 +110,12 @@ def _is_comment(line: str) -> bool:
 
 
 def _is_number(cell: str) -> bool:
-    """Whether a cell looks like data. A lone "i" or "j" is more likely a column's name."""
+    """Whether a cell looks like data. An "i", "j" or "I0" is more likely a column's name."""
     try:
         parse_complex(cell.strip("()"), decimal_comma=True)
     except ValueError:
         return False
-    return cell.lower() not in ("i", "j")
+    return not re.fullmatch(r"i\d*|j", cell.lower())
 
 
 def _is_label(cell: str) -> bool:

@@ -1,0 +1,109 @@
+"""``igsim verify``: a recording held against a target or a stored design."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from .terminal import printable
+
+if TYPE_CHECKING:
+    from simulator import Signal
+
+_MATRIX = "A number, a matrix like '1, 0.5j; -0.5j, 1', FILE or FILE:VARIABLE."
+_PICKS = "Picks the stored design."
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="A .npy, .mat, HDF5, CSV, raw or SigMF file.")],
+    covariance: Annotated[str | None, Option(help=f"The target's. {_MATRIX}")] = None,
+    pseudo_covariance: Annotated[str | None, Option(help="Likewise; by default 0.")] = None,
+    design: Annotated[Path | None, Option(help="Take the target from this results folder.")] = None,
+    user: Annotated[int | None, Option(help="Whose signal in the design, from 0.")] = None,
+    point: Annotated[int | None, Option(help=_PICKS)] = None,
+    method: Annotated[str | None, Option(help=_PICKS)] = None,
+    snr_db: Annotated[float | None, Option(help=_PICKS)] = None,
+    draw: Annotated[int | None, Option(help=_PICKS)] = None,
+    tolerance: Annotated[str, Option(help="The error that is no fault: 0.01 or 1%.")] = "0",
+    false_alarm: Annotated[float, Option(help="The chance that correct samples fail.")] = 1e-3,
+    remove_dc: Annotated[bool, Option("--remove-dc", help="Let a DC offset pass.")] = False,
+    quantisation_step: Annotated[
+        float | None, Option(help="After scaling; by default one count of an integer file.")
+    ] = None,
+    variable: Annotated[str | None, Option(help="The array's name in the file.")] = None,
+    format: Annotated[
+        str | None, Option(help="For raw I/Q: complex64, complex128, int16 or int8.")
+    ] = None,
+    iq_order: Annotated[str | None, Option(help="Of unnamed real columns: iqiq or iiqq.")] = None,
+    scale: Annotated[
+        float | None, Option(help="A factor on the stored numbers; raw integers reach 1 without.")
+    ] = None,
+    received: Annotated[Path | None, Option(help="What arrived; adds mutual information.")] = None,
+    received_variable: Annotated[str | None, Option(help="Its array's name.")] = None,
+    received_antennas: Annotated[int | None, Option(help="If its file does not say.")] = None,
+) -> None:
+    """Test recorded samples against a target covariance and pseudo-covariance."""
+    from simulator import verify
+
+    from .._recordings.recording import read_recording
+
+    where = {"point": point, "method": method, "snr_db": snr_db, "draw": draw}
+    where = {key: value for key, value in where.items() if value is not None}
+    if design is None and (where or user is not None):
+        raise ValueError("--user, --point, --method, --snr-db and --draw need --design")
+    if (design is None) == (covariance is None) or (design and pseudo_covariance):
+        raise ValueError("give the target by --covariance (and --pseudo-covariance), or --design")
+    target = _stored(design, user, where) if design else _typed(str(covariance), pseudo_covariance)
+    sent = read_recording(
+        file, target.antennas, variable=variable, format=format, iq_order=iq_order, scale=scale
+    )
+    typer.echo(printable(f"{file}: {sent.description}"), err=True)
+    arrived = None
+    if received or received_variable:
+        arrived = read_recording(
+            received or file,
+            received_antennas,
+            variable=received_variable,
+            format=format,
+            iq_order=iq_order,
+        ).blocks()
+    step = sent.quantisation_step if quantisation_step is None else quantisation_step
+    outcome = verify(
+        sent.blocks(),
+        target,
+        false_alarm,
+        received=arrived,
+        tolerance=_share(tolerance),
+        quantisation_step=step,
+        remove_dc=remove_dc,
+    )
+    typer.echo(outcome)
+    raise typer.Exit(0 if outcome.passed else 1)
+
+
+def _typed(covariance: str, pseudo_covariance: str | None) -> "Signal":
+    from simulator import Signal
+
+    from .._recordings.target import matrix_from
+
+    pseudo = matrix_from(pseudo_covariance, "--pseudo-covariance") if pseudo_covariance else None
+    return Signal(matrix_from(covariance, "--covariance"), pseudo)
+
+
+def _stored(folder: Path, user: int | None, where: dict[str, Any]) -> "Signal":
+    from .._store.reading import load_design
+
+    signals = load_design(folder, **where).signals
+    if user is None and len(signals) == 1:
+        return signals[0]
+    if user is None or not 0 <= user < len(signals):
+        raise ValueError(f"say whose signal it is with --user, from 0 to {len(signals) - 1}")
+    return signals[user]
+
+
+def _share(text: str) -> float:
+    try:
+        return float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
+    except ValueError:
+        raise ValueError(f"--tolerance takes a share like 0.01 or 1%, not {text!r}") from None

@@ -1,0 +1,1 @@
+"""Recorded I/Q samples in files, read block by block."""
