@@ -5,8 +5,10 @@ import itertools
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.markers import CARETDOWNBASE
 
 from simulator._inputs import unknown
+from simulator._modulation import levels_of
 
 from .points import DETECTION, chosen, each_once, has_error_rates, require_columns
 from .statistics import t_margin
@@ -52,15 +54,20 @@ def plot_error_rates(
         line = look.points(linestyle=dashes[tuple(kind)], label=", ".join([method, *kind]))
         ax.plot(rows["snr_db"], rows["mean"].where(rows["mean"] > 0), **line)
         ax.vlines(seen["snr_db"], seen["low"], seen["high"], color=look.colour, linewidth=0.7)
-        ax.plot(unseen["snr_db"], unseen["high"], **look.points(marker=7, mfc=look.colour))
+        snr, limit = unseen["snr_db"], unseen["high"]
+        ax.plot(snr, limit, **look.points(marker="_", ms=6))
+        ax.vlines(snr, limit / 1.6, limit, color=look.colour, linewidth=0.7)
+        ax.plot(snr, limit / 1.6, **look.points(marker=CARETDOWNBASE, mfc=look.colour, ms=3))
     shown = curves["mean"].where(curves["mean"] > 0, curves["high"])
-    ax.set_ylim(shown.min() / 3, min(1, 3 * shown.max()))
+    ax.set_ylim(shown.min() / 4, min(1, 3 * shown.max()))
 
     streams = curves.groupby("method", observed=True)["streams"]
     entries = [(_labelled(m, streams.get_group(m)), look.handle()) for m, look in styles.items()]
     entries += [(", ".join(kind), key(linestyle=dashes[kind])) for kind in kinds]
     if (curves["mean"] == 0).any():
-        entries.append(("no error: upper limit", key(marker=7, markersize=4, linestyle="none")))
+        entries.append(
+            ("no error: upper limit", key(marker=r"$\downarrow$", mew=0, linestyle="none"))
+        )
     legend(ax, entries, handlelength=2.6)
     return ax
 
@@ -100,8 +107,6 @@ def error_curves(
 
 
 def _streams(frame: pd.DataFrame) -> pd.Series:
-    from simulator._modulation import levels_of
-
     bits = {name: np.log2(levels_of(name)) for name in frame["modulation"].unique()}
     return frame["bits_per_symbol"] / frame["modulation"].map(bits).astype(float)
 

@@ -103,7 +103,7 @@ def plot_users(frame: pd.DataFrame, ax: Axes) -> Axes:
     ax.set(xlabel="User", ylabel=f"Rate {BITS}", ylim=(0, 1.25 * ax.get_ylim()[1]))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.grid(visible=False, axis="x")
-    legend(ax, entries, loc="upper center", ncols=3)
+    legend(ax, entries, loc="upper center", ncols=4, columnspacing=1, handlelength=1)
     return ax
 
 

@@ -1,11 +1,12 @@
 """The rate region of two users."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from simulator._inputs import unknown
 from solvers._region import time_sharing_hull
 
 from .points import chosen, each_once, require_columns
@@ -22,7 +23,7 @@ def plot_region(
     *,
     snr_db: float | None = None,
     draw: int | None = None,
-    hulls: bool = True,
+    hulls: bool | Collection[str] = True,
     ax: Axes | None = None,
 ) -> Axes:
     """Each method's boundary, the hull that time sharing reaches, and some simulated pairs.
@@ -32,7 +33,7 @@ def plot_region(
             `solvers.rate_region`, or a dict of such frames by label.
         snr_db: Which SNR, if the study has several.
         draw: Which channel. By default each objective's rate pair is averaged over the draws.
-        hulls: Whether to draw the hulls, as dashed lines.
+        hulls: Whether to draw the hulls, as dashed lines; or the methods for which to.
         ax: Where to draw; by default a new figure, one column wide.
 
     >>> from simulator import Channel
@@ -46,12 +47,13 @@ def plot_region(
     regions = frame if isinstance(frame, Mapping) else boundaries(frame, snr_db, draw)
     for region in regions.values():
         require_columns(region, *_PAIR)
+    hulled = _hulled(hulls, list(regions))
     ax, entries = axes_or_new(ax, REGION_SIZE), []
     for place, (label, look) in enumerate(looks(regions).items()):
         region = regions[label]
         pairs = region[_PAIR].to_numpy()
         ax.plot(*pairs.T, label=label, **look.line())
-        if hulls and len(known := pairs[np.isfinite(pairs).all(axis=1)]):
+        if label in hulled and len(known := pairs[np.isfinite(pairs).all(axis=1)]):
             dashed = look.line(linestyle=_DASHES, linewidth=0.7)
             ax.plot(*time_sharing_hull(known).T, zorder=1.8, **dashed)
         estimates = region.reindex(columns=["estimate_0", "estimate_1"]).dropna().to_numpy()
@@ -59,13 +61,23 @@ def plot_region(
         step = max(1, len(estimates) // _MARKERS_SHOWN)
         ax.plot(*estimates[place % step :: step].T, **look.points())
         entries.append((label, look.handle(marked=len(estimates) > 0)))
-    if hulls:
+    if hulled:
         entries.append(("time sharing", key(linestyle=_DASHES)))
     ax.set(xlabel=f"Rate of user 0 {BITS}", ylabel=f"Rate of user 1 {BITS}")
     ax.set_xlim(left=0)
     ax.set_ylim(bottom=0)
     legend(ax, entries, loc="lower left")
     return ax
+
+
+def _hulled(hulls: bool | Collection[str], labels: list[str]) -> list[str]:
+    if not isinstance(hulls, Collection):
+        return labels if hulls else []
+    wanted = [hulls] if isinstance(hulls, str) else list(hulls)
+    for label in wanted:
+        if label not in labels:
+            raise unknown("method in hulls", label, map(str, labels))
+    return wanted
 
 
 def boundaries(

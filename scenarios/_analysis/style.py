@@ -27,8 +27,9 @@ _RC = sns.axes_style("ticks") | {
     "grid.color": "0.92",
     "grid.linewidth": 0.5,
 }
-_COLOURS = [sns.color_palette("colorblind")[i] for i in (0, 3, 2, 1, 4, 5, 9, 7, 6, 8)]
-_MARKERS = "os^Dv<PX>p"
+_SAFE = sns.color_palette("colorblind")
+_COLOURS = [*(_SAFE[i] for i in (0, 3, 2)), "#42275f", *(_SAFE[i] for i in (4, 1, 9, 7, 5, 8))]
+_MARKERS = "os^Dv<+x>p"
 _PLACES = {
     "proper": 0,
     "optimal": 1,

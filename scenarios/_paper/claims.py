@@ -1,8 +1,4 @@
-"""What the paper says of its results, each with our measurement and a test that it could fail.
-
-Its words need a scale: "close" is read as within 5 %, "almost" and "nothing notable" as within
-2 %, and a printed number as met within 0.5 %.
-"""
+"""What the paper says of its results, each with our measurement and a test that it could fail."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -35,7 +31,7 @@ def claims_table(frames: Mapping[str, pd.DataFrame]) -> Table:
         "Fig. 1": _approximation(values(frames["figure-1"], "draw")),
         "Fig. 2": _strong_interference(frames["figure-2"]),
         "Fig. 3": _strong_interference(frames["figure-3"]),
-        "Fig. 4": _weak_interference(values(frames["figure-4"], "objective")),
+        "Fig. 4": _weak_interference(frames["figure-4"]),
         "Fig. 5": _max_min(values(frames["figure-5"], "snr_db") / 2),
         "Table II": _sum_rates(frames["tables-wmmse"], frames["tables"]),
     }
@@ -91,10 +87,11 @@ def _strong_interference(frame: pd.DataFrame) -> Iterator[Claim]:
         f"area larger by {_percent(growth)}",
         growth > _CLOSE,
     )
-    joint, separate = _shortfall(table, "joint"), _shortfall(table, "separate")
+    joint, separate = (_inside(frame, method, "optimal") for method in ("joint", "separate"))
     yield Claim(
         "The joint design is almost optimal",
-        f"short by {_mean_and_worst(joint)}",
+        f"its pairs are short by {_mean_and_worst(joint)}; "
+        f"its value on the profile by {_mean_and_worst(_shortfall(table, 'joint'))}",
         joint.mean() < _ALMOST,
     )
     below = (_shortfall(table, "separate", "proper") > _ROUND_OFF).sum()
@@ -120,7 +117,8 @@ def _strong_interference(frame: pd.DataFrame) -> Iterator[Claim]:
     )
 
 
-def _weak_interference(table: pd.DataFrame) -> Iterator[Claim]:
+def _weak_interference(frame: pd.DataFrame) -> Iterator[Claim]:
+    table = values(frame, "objective")
     gain = (table["optimal"] / table["proper"] - 1).max()
     yield Claim(
         "With weak interference improper signals gain nothing notable",
@@ -134,10 +132,10 @@ def _weak_interference(table: pd.DataFrame) -> Iterator[Claim]:
         loss.min() > 0,
     )
     for method in ("separate", "joint"):
-        worst = _shortfall(table, method, "proper").max()
+        worst = _inside(frame, method, "proper").max()
         yield Claim(
             f"The {method} design is no worse than proper",
-            f"at most {_percent(worst)} below it",
+            f"its pairs are at most {_percent(worst)} below it",
             worst < _PRINTED,
         )
 
@@ -189,6 +187,14 @@ def _sum_rates(by_weights: pd.DataFrame, on_profile: pd.DataFrame) -> Iterator[C
 
 def _shortfall(table: pd.DataFrame, method: str, reference: str = "optimal") -> pd.Series:
     return 1 - table[method] / table[reference]
+
+
+def _inside(frame: pd.DataFrame, method: str, reference: str) -> pd.Series:
+    """How far each rate pair, which may be off its profile, lies inside the reference's region."""
+    edge = frame[(frame["method"] == reference) & (frame["user"] == 0)].sort_values("coefficient")
+    pairs = frame[frame["method"] == method].pivot(index="objective", columns="user", values="rate")
+    total = pairs[0] + pairs[1]
+    return 1 - total / np.interp(pairs[0] / total, edge["coefficient"], edge["value"])
 
 
 def _area(boundary: np.ndarray) -> float:

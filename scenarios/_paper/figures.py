@@ -18,7 +18,7 @@ def paper_plates(frames: Mapping[str, pd.DataFrame]) -> Iterator[Plate]:
     for name, channel in (("figure-2", "H1"), ("figure-3", "H1"), ("figure-4", "H2")):
         caption = f"The rate region of {channel} at {frames[name]['snr_db'].iloc[0]:g} dB. {_MARKS}"
         plate = Plate(name, caption, REGION_SIZE)
-        plot_region(_without_grid(frames[name]), ax=plate.axes[0])
+        plot_region(_without_grid(frames[name]), hulls=["proper", "optimal"], ax=plate.axes[0])
         yield plate
     draws = frames["figure-5"]["draw"].nunique()
     caption = f"The max-min rate: means over {draws} channels, with 95 % bands. {_MARKS}"

@@ -21,9 +21,9 @@ PAGE = "paper.html"
 # What the quick form changes in each bundled scenario ``paper-NAME``.
 _QUICK: dict[str, dict[str, Any]] = {
     "figure-1": {"draws": 40},
-    "figure-2": {"region": 17, "symbols": 100_000},
-    "figure-3": {"region": 17, "symbols": 100_000},
-    "figure-4": {"region": 17, "symbols": 100_000},
+    "figure-2": {"region": 33, "symbols": 100_000},
+    "figure-3": {"region": 33, "symbols": 100_000},
+    "figure-4": {"region": 33, "symbols": 100_000},
     "figure-5": {"draws": 10, "snr_db": [-10, 0, 10, 20, 30, 40]},
     "tables": {"symbols": 1_000_000},
     "tables-wmmse": {"symbols": 1_000_000},
