@@ -4,6 +4,7 @@ import functools
 import hashlib
 import inspect
 import multiprocessing
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -31,10 +32,14 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
     return decorate
 
 
+# For kernels that allocate nothing: counting references to their arrays took a third of the time.
+kernel = compiled(_nrt=False)
+
+
 @functools.cache
 def _digest(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    jitted = (text for text in sources if b"@compiled" in text or b"@intrinsic" in text)
+    jitted = (text for text in sources if re.search(rb"@(compiled|kernel|intrinsic)", text))
     return hashlib.sha256(b"".join(jitted)).hexdigest()[:8]
 
 

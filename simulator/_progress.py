@@ -24,6 +24,8 @@ class Progress:
         now = time.monotonic()
         if self._show is False or now < self._due or sys.stderr is None:
             return
+        if self._show is None and self._done == self._total:
+            return
         left = (now - self._started) * (self._total / self._done - 1)
         text = f"sent {self._done / self._total:.0%} of {self._total:,} symbols, {left:.0f} s left"
         self._line_is_open = sys.stderr.isatty() or "ipykernel" in sys.modules

@@ -10,6 +10,7 @@ from scipy import special
 from .._composite import round_off
 from .._inputs import RealArray
 from .saddlepoint import confidence_limit, normal_score
+from .whitening import whitening
 
 Z_95 = 1.959963984540054
 
@@ -50,17 +51,15 @@ class Information:
 
 def estimate_information(xx: RealArray, xy: RealArray, yy: RealArray, symbols: int) -> Information:
     """From the three blocks of the real-composite sample covariance."""
-    variances, directions = np.linalg.eigh(xx)
-    nulls = int(variances.searchsorted(8 * round_off(len(xx)) * variances[-1], side="right"))
-    p, q = len(xx) - nulls, len(yy)
+    sent, _ = whitening(xx, 8 * round_off(len(xx)))
+    p, q = len(sent), len(yy)
     if not p * q:
         return Information(np.zeros(0), 0.0, 0.0, symbols)
-    gain = xy.T @ (directions[:, nulls:] / np.sqrt(variances[nulls:]))
-    try:
-        root = np.linalg.cholesky(yy - gain @ gain.T)
-    except np.linalg.LinAlgError:  # y is a function of x, to working precision
+    gain = sent @ xy
+    residual, noiseless = whitening(yy - gain.T @ gain, 0.0)
+    if len(noiseless):  # y is a function of x, to working precision
         return Information(np.full(1, np.inf), 0.0, float(p * q), symbols)
-    sinrs = np.linalg.svd(np.linalg.solve(root, gain), compute_uv=False) ** 2
+    sinrs = np.linalg.svd(gain @ residual.T, compute_uv=False) ** 2
     return Information(np.log1p(sinrs) / 2, _bias(symbols, p, q), float(p * q), symbols)
 
 

@@ -8,6 +8,8 @@ import numpy as np
 from scipy import special
 
 from .._inputs import RealArray
+from .._jit import compiled
+from .whitening import factorise, whitening
 
 # The chance with which an error reported as detectable is caught.
 DETECTION = 0.9
@@ -28,25 +30,34 @@ class WishartTest:
 
 def wishart_test(sample: RealArray, target: RealArray, symbols: int, faint: float) -> WishartTest:
     """Both matrices are real-composite; directions below `faint` times the strongest are null."""
-    variances, directions = np.linalg.eigh(target)
-    nulls = int(variances.searchsorted(faint * variances[-1], side="right"))
-    rank = len(variances) - nulls
-    rotated = directions.T @ sample @ directions
+    whitener, nulls = whitening(target, faint)
+    rank = len(whitener)
     p_value, leaks, leakage = 1.0, False, 0.0
     if rank:
-        roots = np.sqrt(variances[nulls:])
-        ratios = np.linalg.eigvalsh(rotated[nulls:, nulls:] / roots / roots[:, None])
-        p_value = 0.0
-        if ratios[0] > 0:
-            statistic = symbols * max(0.0, (ratios - 1 - np.log(ratios)).sum())
-            shape, scale = _null_law(symbols, rank)
-            p_value = float(special.gammaincc(shape, statistic / scale))
-    if nulls:
-        leaked = max(0.0, rotated[:nulls, :nulls].trace())
+        shape, scale = _null_law(symbols, rank)
+        statistic = symbols * _divergence(whitener @ sample @ whitener.T)
+        p_value = float(special.gammaincc(shape, statistic / scale))
+    if len(nulls):
+        leaked = max(0.0, float(np.vdot(nulls @ sample, nulls)))
+        expected = max(0.0, float(np.vdot(nulls @ target, nulls)))
         # A hundred symbols exceed three times their variance with a probability below 1e-20.
-        leaks = bool(leaked > 3 * max(0.0, variances[:nulls].sum()) + faint * variances[-1])
+        leaks = bool(leaked > 3 * expected + faint * target.trace())
         leakage = float(leaked / sample.trace()) if leaked else 0.0
-    return WishartTest(p_value, rank, nulls > 0, leaks, leakage)
+    return WishartTest(p_value, rank, len(nulls) > 0, leaks, leakage)
+
+
+@compiled()
+def _divergence(whitened: RealArray) -> float:
+    """``trace - log det - rows``, summed so that nothing cancels; overwrites its argument."""
+    if not factorise(whitened):
+        return math.inf
+    total = 0.0
+    for row in range(len(whitened)):
+        excess = whitened[row, row] ** 2 - 1
+        total += excess - math.log1p(excess)
+        for column in range(row):
+            total += whitened[row, column] ** 2
+    return total
 
 
 def detectable_power_error(symbols: int, rank: int, level: float) -> float:

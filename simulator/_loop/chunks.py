@@ -15,7 +15,7 @@ from .._progress import Progress
 
 MAX_SYMBOLS = 10**12
 
-_CHUNK_COST = 2**24  # multiply-adds: about a third of a millisecond
+_CHUNK_COST = 2**25  # multiply-adds: under a millisecond
 _ROUND_BYTES = 2**22  # of results waiting to be summed
 _ROUND_CHUNKS = 256  # for each thread
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inputs import RealArray
-from .._jit import compiled
+from .._jit import compiled, kernel
 from .chunks import Chunks, aligned
 from .generator import Source, level_spacing
 from .lanes import LANES
@@ -51,7 +51,7 @@ def count_errors(
     return total.reshape(-1, _SUMS), histograms.reshape(rows, link.levels, BINS)
 
 
-@compiled()
+@kernel
 def _decide(
     link: Link,
     detector: Detector,

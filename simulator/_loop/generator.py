@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs import RealArray
-from .._jit import compiled
+from .._jit import compiled, kernel
 from .lanes import (
     as_reals,
     as_words,
@@ -91,7 +91,7 @@ def box_muller(first: Any, second: Any, scale: float) -> tuple[Any, Any]:
     return choose(second & 2, sine, cosine), choose(second & 2, cosine, sine)
 
 
-@compiled()
+@kernel
 def draw_gaussian(
     source: Source, stream: int, symbol: int, scale: float, out: RealArray, real: int, imag: int
 ) -> None:
@@ -102,7 +102,7 @@ def draw_gaussian(
     store(out, imag, quadrature)
 
 
-@compiled()
+@kernel
 def draw_qam(
     source: Source, stream: int, symbol: int, levels: int, out: RealArray, real: int, imag: int
 ) -> None:

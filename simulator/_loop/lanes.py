@@ -126,6 +126,33 @@ def load_register(_: Any, array: Any, offset: Any) -> Lowered:
 
 
 @intrinsic
+def zero_register(_: Any) -> Lowered:
+    kind = Vector(types.float64, REGISTER)
+    return kind(), lambda context, *_: context.get_value_type(kind)(None)
+
+
+@intrinsic
+def add_totals(_: Any, array: Any, offset: Any, vectors: Any) -> Lowered:
+    """Add the sum over each vector's lanes to one double; for a multiple of `REGISTER` vectors."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def picked(a: Any, b: Any, lanes: range) -> Any:
+            return builder.shuffle_vector(a, b, ir.VectorType(_INDEX, len(lanes))(list(lanes)))
+
+        parts, width = cgutils.unpack_tuple(builder, values[2]), vectors.dtype.count
+        for _ in range(width.bit_length() - 1):  # each round halves the lanes of every sum
+            evens, odds = range(0, 2 * width, 2), range(1, 2 * width, 2)
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            parts = [builder.fadd(picked(a, b, evens), picked(a, b, odds)) for a, b in pairs]
+        first = _address(context, builder, signature, values, vectors.dtype)
+        for index, part in enumerate(parts):
+            place = builder.gep(first, [_INDEX(index)])
+            builder.store(builder.fadd(builder.load(place, align=8), part), place, align=8)
+
+    return types.none(array, types.intp, vectors), lower
+
+
+@intrinsic
 def load_one(_: Any, array: Any, offset: Any) -> Lowered:
     """One double, without numba's test for a negative index."""
     vector = Vector(types.float64, 1)

@@ -14,7 +14,7 @@ from .._precoder import Precoder
 Indices = NDArray[np.int64]
 
 # Drawing one normal takes about as long as this many multiply-adds.
-_COST_OF_A_NORMAL = 36
+_COST_OF_A_NORMAL = 50
 
 
 class Link(NamedTuple):

@@ -5,15 +5,15 @@ import functools
 import numpy as np
 
 from .._inputs import RealArray
-from .._jit import compiled
+from .._jit import compiled, kernel
 from .chunks import Chunks, aligned
 from .generator import Source
-from .lanes import LANES, REGISTER, load_register, multiply_add, store
+from .lanes import LANES, REGISTER, add_totals, load_register, multiply_add, zero_register
 from .link import Indices, Link
 from .transmit import transmit
 
 # Symbols sent before their products are summed; the samples stay in the cache meanwhile.
-_BLOCK = 128
+_BLOCK = 256
 _STEPS = _BLOCK // LANES
 # A tile is the products of two pairs of adjacent rows with a third pair.
 _TILE = 8
@@ -29,7 +29,7 @@ def joint_moments(link: Link, source: Source, chunks: Chunks) -> list[RealArray]
         _sum_products(link, source, tiles, first, count, work, out)
 
     total, lost = np.zeros(size), np.zeros(size)
-    for sums in chunks.run(send, lambda: aligned(size * REGISTER + samples), size):
+    for sums in chunks.run(send, lambda: aligned(samples), size):
         _add_compensated(sums, total, lost)
     total /= chunks.symbols
     return [total[position] for position in positions]
@@ -53,7 +53,7 @@ def _tiling(x_rows: tuple[int, ...], y_rows: tuple[int, ...]) -> tuple[Indices, 
     return np.array(tiles, dtype=np.int64) * LANES, positions
 
 
-@compiled()
+@kernel
 def _sum_products(
     link: Link,
     source: Source,
@@ -63,36 +63,29 @@ def _sum_products(
     work: RealArray,
     out: RealArray,
 ) -> None:
-    # `work` holds the running sums, then one step's codewords, then each step's x and y.
-    d = len(out) * REGISTER
-    block, x_size = d + link.d_rows[-1] * LANES, link.x_rows[-1] * LANES
+    # `work` holds one step's codewords, then each step's x and y.
+    block, x_size = link.d_rows[-1] * LANES, link.x_rows[-1] * LANES
     stride = x_size + link.y_rows[-1] * LANES
-    for index in range(d):
-        work[index] = 0.0
+    for index in range(len(out)):
+        out[index] = 0.0
     for done in range(0, count, _BLOCK):
         steps = min(_STEPS, (count - done + LANES - 1) // LANES)
         for step in range(steps):
             x = block + step * stride
-            transmit(link, source, first + done + step * LANES, work, d, x, x + x_size)
+            transmit(link, source, first + done + step * LANES, work, 0, x, x + x_size)
         for lane in range(count - done - (steps - 1) * LANES, LANES):  # past the last symbol
             for row in range(0, stride, LANES):
                 work[block + (steps - 1) * stride + row + lane] = 0.0
-        _add_tiles(tiles, work, block, stride, steps)
-    for index in range(len(out)):
-        total = 0.0
-        for lane in range(REGISTER):
-            total += work[index * REGISTER + lane]
-        out[index] = total
+        _add_tiles(tiles, work, block, stride, steps, out)
 
 
 @compiled(inline="always")
-def _add_tiles(tiles: Indices, work: RealArray, block: int, stride: int, steps: int) -> None:
+def _add_tiles(
+    tiles: Indices, work: RealArray, block: int, stride: int, steps: int, out: RealArray
+) -> None:
     for tile in range(len(tiles)):
-        a, b, c, at = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2], tile * _TILE * REGISTER
-        s0, s1 = load_register(work, at), load_register(work, at + REGISTER)
-        s2, s3 = load_register(work, at + 2 * REGISTER), load_register(work, at + 3 * REGISTER)
-        s4, s5 = load_register(work, at + 4 * REGISTER), load_register(work, at + 5 * REGISTER)
-        s6, s7 = load_register(work, at + 6 * REGISTER), load_register(work, at + 7 * REGISTER)
+        a, b, c = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = zero_register()
         for step in range(steps):
             for register in range(LANES // REGISTER):
                 lane = block + step * stride + register * REGISTER
@@ -103,17 +96,10 @@ def _add_tiles(tiles: Indices, work: RealArray, block: int, stride: int, steps: 
                 s2, s3 = multiply_add(a1, c0, s2), multiply_add(a1, c1, s3)
                 s4, s5 = multiply_add(b0, c0, s4), multiply_add(b0, c1, s5)
                 s6, s7 = multiply_add(b1, c0, s6), multiply_add(b1, c1, s7)
-        store(work, at, s0)
-        store(work, at + REGISTER, s1)
-        store(work, at + 2 * REGISTER, s2)
-        store(work, at + 3 * REGISTER, s3)
-        store(work, at + 4 * REGISTER, s4)
-        store(work, at + 5 * REGISTER, s5)
-        store(work, at + 6 * REGISTER, s6)
-        store(work, at + 7 * REGISTER, s7)
+        add_totals(out, tile * _TILE, (s0, s1, s2, s3, s4, s5, s6, s7))
 
 
-@compiled()
+@kernel
 def _add_compensated(sums: RealArray, total: RealArray, lost: RealArray) -> None:
     """Kahan's sum: round-off must not lend a singular signal power, however long the run."""
     for chunk in range(len(sums)):

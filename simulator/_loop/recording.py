@@ -1,14 +1,14 @@
 """The loop behind `waveforms`: the samples themselves."""
 
 from .._inputs import RealArray
-from .._jit import compiled
+from .._jit import kernel
 from .generator import Source
 from .lanes import LANES, load, store
 from .link import Link
 from .transmit import transmit
 
 
-@compiled()
+@kernel
 def record(link: Link, source: Source, first: int, work: RealArray, out: RealArray) -> None:
     """Fill `out`, whose rows are those of d, x and y and whose length is a multiple of `LANES`."""
     rows, count = out.shape

@@ -5,7 +5,7 @@ another.
 """
 
 from .._inputs import RealArray
-from .._jit import compiled
+from .._jit import compiled, kernel
 from .generator import Source, draw_gaussian, draw_qam
 from .lanes import LANES, load, load_one, multiply_add, spread, store
 from .link import Link
@@ -19,7 +19,7 @@ _STREAMS_PER_USER = 1 << 16
 _PANEL = 4096 // LANES
 
 
-@compiled()
+@kernel
 def transmit(
     link: Link, source: Source, symbol: int, work: RealArray, d: int, x: int, y: int
 ) -> None:
@@ -104,7 +104,7 @@ def _add_product(
         store(work, out + LANES, b)
 
 
-@compiled()
+@kernel
 def _mix(mixers: RealArray, at: int, antennas: int, work: RealArray, signal: int) -> None:
     """Apply the 2x2 matrix that starts `at` a flat offset to each antenna's I and Q."""
     for antenna in range(antennas):
