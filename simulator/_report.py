@@ -146,5 +146,7 @@ class Report(Verdict):
         )
         notes = [failure for failure in failures if CONSEQUENCE not in failure]
         if len(notes) < len(failures):
-            notes.append(f"As a result, {len(failures) - len(notes)} checks at receivers fail.")
+            notes.append(
+                f"Failures at receivers that follow from this: {len(failures) - len(notes)}."
+            )
         return headline, data_frame(table), [*notes, reach]

@@ -37,7 +37,7 @@ class Chunks:
         cls, symbols: int, cost: int, threads: int | None, progress: Progress, least: int = 1024
     ) -> Self:
         length = max(1, _CHUNK_COST // cost // least) * least
-        count = _default_threads() if threads is None else whole_number(threads, "threads", 1, 1024)
+        count = default_threads() if threads is None else whole_number(threads, "threads", 1, 1024)
         return cls(symbols, length, min(count, -(-symbols // length)), progress)
 
     def run(
@@ -83,6 +83,6 @@ def aligned(size: int) -> RealArray:
     return spare[start : start + size]
 
 
-def _default_threads() -> int:
+def default_threads() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, numba.config.NUMBA_NUM_THREADS)

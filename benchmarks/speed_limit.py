@@ -1,0 +1,45 @@
+"""The least time that a symbol can take: its normals, plus its multiply-adds at the peak rate."""
+
+import timeit
+
+import numpy as np
+
+from simulator._jit import kernel
+from simulator._loop.chunks import aligned
+from simulator._loop.generator import draw_gaussian
+from simulator._loop.lanes import LANES, load, load_one, multiply_add, store
+
+ROUNDS = 200_000
+
+
+@kernel
+def draw_only(work):
+    for index in range(ROUNDS):
+        at = index % 8 * 2 * LANES
+        draw_gaussian((1, 2, 0), index % 8, index * LANES, 1.0, work, at, at + LANES)
+
+
+@kernel
+def multiply_only(work):
+    a, b, c, d = load(work, 0), load(work, LANES), load(work, 2 * LANES), load(work, 3 * LANES)
+    half = load_one(work, 4 * LANES)
+    for _ in range(10 * ROUNDS):
+        a, b = multiply_add(a, half, half), multiply_add(b, half, half)
+        c, d = multiply_add(c, half, half), multiply_add(d, half, half)
+    store(work, 0, a + b + c + d)
+
+
+def unit_costs():
+    """One core's seconds for a normal, and for a multiply-add that never leaves the registers."""
+    work = aligned(16 * LANES)
+    work[:] = 0.5
+    multiply = min(timeit.repeat(lambda: multiply_only(work), number=1, repeat=20))
+    draw = min(timeit.repeat(lambda: draw_only(work), number=1, repeat=20))
+    return np.array([draw / (2 * LANES * ROUNDS), multiply / (40 * LANES * ROUNDS)])
+
+
+def work_per_symbol(users, antennas):
+    """Normals, and multiply-adds for precoding, the channel and the moments' lower triangles."""
+    rows = 2 * antennas
+    products = users * rows**2 + (users * rows) ** 2 + users * rows * (2 * rows + 1)
+    return np.array([2 * users * rows, products])
