@@ -70,6 +70,12 @@ def columns_of(
     return Columns(kept[::2], kept[1::2])
 
 
+def named_columns(header: Sequence[str]) -> list[int]:
+    """Those that the header names as I and Q, if any; the others need not hold numbers."""
+    named = _named_parts([_words(name) for name in header])
+    return sorted(named.first + (named.imaginary or [])) if named else []
+
+
 def _words(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?i)in[-_ ]?phase", "inphase", name))
     return re.findall(r"[a-z]+|\d+", spaced.lower())

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._files.table import Table, parse_table, read_table
 from .._files.text import encoding_of
-from .columns import columns_of
+from .columns import columns_of, named_columns
 from .source import Source
 
 _HEAD_LINES = 1000  # they show the dialect
@@ -26,7 +26,8 @@ def text_source(path: Path, antennas: int | None, iq_order: str | None) -> Sourc
     streamed = len(lines) > _HEAD_LINES
     head = "\n".join([*lines[:_HEAD_LINES], ""])
     table = parse_table(head) if streamed else read_table(path)
-    first, header = table.numbers(), table.header
+    used = named_columns(table.header or ()) or list(range(table.shape[1]))
+    first, header = table.numbers(used), table.header and [table.header[index] for index in used]
     if first.shape[1] > len(first):  # a line for each antenna
         first, header = first.T, None
     columns = columns_of(first.shape[1], np.iscomplexobj(first), antennas, iq_order, header)
@@ -34,7 +35,7 @@ def text_source(path: Path, antennas: int | None, iq_order: str | None) -> Sourc
     def blocks() -> Iterator[np.ndarray]:
         yield columns.samples(first)
         if streamed:
-            yield from map(columns.samples, _rest(path, head, table))
+            yield from map(columns.samples, _rest(path, head, table, used))
 
     return Source(f"text, {columns.describe(np.iscomplexobj(first))}", len(columns.first), blocks)
 
@@ -45,38 +46,39 @@ def _opened(path: Path) -> TextIO:
     return path.open(encoding=encoding.replace("utf-8", "utf-8-sig"), errors="replace")
 
 
-def _rest(path: Path, head: str, table: Table) -> Iterator[np.ndarray]:
-    quick, skipped = _quick_parser(head, table), 0
+def _rest(path: Path, head: str, table: Table, used: list[int]) -> Iterator[np.ndarray]:
+    quick, skipped = _quick_parser(head, table, used), 0
     with _opened(path) as file:
         list(itertools.islice(file, _HEAD_LINES))
         while text := file.read(_CHARACTERS_A_READ) + file.readline(_CHARACTERS_A_READ):
             try:
                 numbers = quick(text)
             except ValueError:
-                numbers = _parse_carefully(head, len(table.rows), text, skipped)
+                numbers = _parse_carefully(head, text, used, skipped)[len(table.rows) :]
             skipped += text.count("\n")
             yield numbers
 
 
-def _quick_parser(head: str, table: Table) -> Parser:
-    """NumPy's parser, twenty times faster, if some setting of it reproduces the head's numbers."""
-    expected = table.numbers()
+def _quick_parser(head: str, table: Table, used: list[int]) -> Parser:
+    """NumPy's far faster parser, if some setting of it reproduces the head's numbers."""
+    expected = table.numbers(used)
+    from_right = np.array(used) - table.shape[1]  # the table leaves out a first column of indices
     data = head.split("\n", table.rows[0].line - 1)[-1]
     for separator in (",", ";", None):
         try:
             found = _load(data, separator, table.decimal_comma, expected.dtype)
         except ValueError:
             continue
-        if np.array_equal(found[:, -expected.shape[1] :], expected):
+        if found.shape[1] >= table.shape[1] and np.array_equal(found[:, from_right], expected):
             break
 
     def parse(text: str) -> np.ndarray:
         # With the first row before it, a block of the wrong width or dialect cannot pass.
         first = data.partition("\n")[0]
         numbers = _load(f"{first}\n{text}", separator, table.decimal_comma, expected.dtype)
-        if not np.array_equal(numbers[0, -expected.shape[1] :], expected[0]):
+        if numbers.shape[1] < table.shape[1] or (numbers[0, from_right] != expected[0]).any():
             raise ValueError("not this dialect")
-        return numbers[1:, -expected.shape[1] :]
+        return numbers[1:, from_right]
 
     return parse
 
@@ -88,7 +90,7 @@ def _load(text: str, separator: str | None, decimal_comma: bool, kind: np.dtype)
         return np.loadtxt(plain.split("\n"), kind, comments=None, delimiter=separator, ndmin=2)
 
 
-def _parse_carefully(head: str, head_rows: int, text: str, skipped: int) -> np.ndarray:
+def _parse_carefully(head: str, text: str, used: list[int], skipped: int) -> np.ndarray:
     """After the head, so that `text` is read in the same dialect and none of it as a title."""
 
     def in_file(match: re.Match[str]) -> str:
@@ -96,6 +98,6 @@ def _parse_carefully(head: str, head_rows: int, text: str, skipped: int) -> np.n
         return f"line {line + skipped * (line > _HEAD_LINES)}"
 
     try:
-        return parse_table(head + text.rstrip("\x1a")).numbers()[head_rows:]
+        return parse_table(head + text.rstrip("\x1a")).numbers(used)
     except ValueError as error:
         raise ValueError(re.sub(r"line (\d+)", in_file, str(error))) from None

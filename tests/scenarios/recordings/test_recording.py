@@ -91,6 +91,7 @@ def table(order):
         lambda path: path.write_text(
             "\n".join(f"{a:.8f},{b:.8f}".replace("j", "i") for a, b in X.T)
         ),
+        lambda path: table(["I0", "Q0", "I1", "Q1"]).assign(note="locked").to_csv(path),
         lambda path: table(["time", "Q0", "Q1", "I0", "I1"]).to_csv(path, index=False),
         lambda path: table(["I0", "Q0", "I1", "Q1"]).to_csv(
             path, sep=";", decimal=",", encoding="utf-16", lineterminator="\r\n\r\n"
