@@ -72,17 +72,20 @@ def _each_row(frame: pd.DataFrame, keys: list[str]) -> Iterator[str]:
 
 
 def _means(frame: pd.DataFrame, keys: list[str]) -> Iterator[str]:
-    users = frame["user"].nunique()
     points = frame[frame["user"] == 0][[*keys, "value"]].reset_index(drop=True)
-    for column in ("rate", "rate_estimate", "ber", "gmi"):
-        points[column] = frame[column].to_numpy().reshape(-1, users).sum(axis=1)
-    points["ber"] /= users
-    points["failed"] = ~frame["passed"].to_numpy(bool, na_value=True).reshape(-1, users).all(axis=1)
+    by_point, sums, rates = (
+        frame.groupby("point"),
+        ["rate", "rate_estimate", "gmi"],
+        ["ber", "ber_high"],
+    )
+    points[sums] = by_point[sums].sum(min_count=1).to_numpy()
+    points[rates] = by_point[rates].mean().to_numpy()
+    points["failed"] = ~by_point["passed"].all().to_numpy(bool)
     groups = points.groupby(keys, sort=False)
     means, digits = groups.mean().reset_index(), _digits(points["rate"])
     columns = _labels(means, keys) | {
         "points": [f"{size:,}" for size in groups.size()],
-        "objective value": _numbers(means["value"], digits),
+        "value": _numbers(means["value"], digits),
         "sum rate": _numbers(means["rate"], digits),
     }
     if frame["symbols"].any():
@@ -94,16 +97,19 @@ def _means(frame: pd.DataFrame, keys: list[str]) -> Iterator[str]:
     if len(lines) > 2 * _MOST_ROWS:
         yield f"... and {len(lines) - 2 * _MOST_ROWS:,} more rows"
     yield ""
-    yield "Means over the points. Rates are in bits per channel use, summed over the users."
+    objective = (
+        "min(rate / profile)"
+        if frame["objective_kind"].iloc[0] == "profile"
+        else "the weighted sum rate"
+    )
+    yield f"Means over the points, in bits per channel use. The value is {objective}."
 
 
 def _error_rates(frame: pd.DataFrame) -> dict[str, list[str]]:
     if frame["ber"].isna().all():
         return {}
-    rates = _numbers(frame["ber"], ".2e")
-    if "ber_high" in frame:
-        limits = zip(frame["ber"], frame["ber_high"], rates, strict=True)
-        rates = [f"< {high:.1e}" if ber == 0 else text for ber, high, text in limits]
+    limits = zip(frame["ber"], frame["ber_high"], _numbers(frame["ber"], ".2e"), strict=True)
+    rates = [f"< {high:.1e}" if ber == 0 else text for ber, high, text in limits]
     return {"BER": rates, "GMI": _numbers(frame["gmi"], ".3f")}
 
 

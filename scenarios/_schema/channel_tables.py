@@ -130,7 +130,9 @@ def channel_table(value: Any) -> ChannelTable:
         if value.uses > 1:
             return GivenChannels.of([value])
         users = range(value.users)
-        links = [[value[k, j] for j in users] for k in users]
+        links: list[list[Any]] = [[value[k, j] for j in users] for k in users]
+        if max(value.transmit_antennas + value.receive_antennas) == 1:
+            links = [[link.item() for link in row] for row in links]
         return ExplicitChannel.model_validate({"matrix": links, "noise": value.noise})
     if isinstance(value, Mapping):
         return _from_keys(fold_keys(value))

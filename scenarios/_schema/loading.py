@@ -11,7 +11,7 @@ from .._files.text import PathLike, read_text
 from .bundled import bundled_file, bundled_names
 from .channel_tables import ChannelFile
 from .scenario import Scenario
-from .toml_text import parse_toml
+from .toml_text import parse_toml, without_comments
 from .values import fold_keys
 
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike
@@ -54,9 +54,13 @@ def load_scenario(source: ScenarioLike) -> Scenario:
 
 
 def _read(path: Path) -> Scenario:
-    text = read_text(path, _LIMIT_BYTES)
+    text = read_text(path, _LIMIT_BYTES, ascii_suffices=True)
+    if "\N{REPLACEMENT CHARACTER}" in without_comments(text):
+        read_text(path, _LIMIT_BYTES)  # a legacy code page is harmless only in comments
     try:
         keys = fold_keys(parse_toml(text, Scenario.model_fields))
+        if not keys:
+            raise ValueError("this file holds no keys; 'igsim new' writes one to start from")
         return _anchored(Scenario(**{"name": path.stem[:200], **keys}), path.parent)
     except ValueError as error:
         raise ValueError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None

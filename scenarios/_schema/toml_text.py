@@ -27,6 +27,10 @@ def parse_toml(text: str, keys: Collection[str]) -> dict[str, Any]:
         raise ValueError("brackets are nested too deeply") from None
 
 
+def without_comments(text: str) -> str:
+    return _STRING_OR_COMMENT.sub(lambda match: "" if match[0][0] == "#" else match[0], text)
+
+
 def _without_title(text: str, keys: Collection[str]) -> str:
     lines = text.split("\n")
     first = next((i for i, line in enumerate(lines) if line.strip()[:1] not in ("", "#")), 0)
@@ -73,6 +77,8 @@ def _explain(message: str, text: str) -> str:
         hint = "write a path with / or between single quotes"
     elif re.search(r"\d[ij]\b", _STRING_OR_COMMENT.sub("", line)):
         hint = 'write a complex number in quotes, such as "1-0.5i"'
+    elif re.search(r"=.*\d:-?\d", line):
+        hint = "write a range as {start = 0, stop = 30, step = 5}"
     elif "=" not in line and not line.startswith("["):
         hint = "write key = value, or start a comment with #"
     elif ";" in line:

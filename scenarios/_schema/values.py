@@ -121,6 +121,8 @@ def complex_text(value: Any) -> str:
 
 def whole(least: int, most: int) -> BeforeValidator:
     def validate(value: Any) -> int:
+        if isinstance(value, str) and value.strip().isdecimal() and len(value) < 50:
+            value = int(value)
         try:
             return whole_number(value, "", least, most)
         except ValueError as error:

@@ -104,7 +104,7 @@ def _design_cells(design: Design, user: int) -> dict[str, Any]:
         cells["combiner"] = _numbers(design.combiners[user])
     if user == 0:
         cells["history"] = list(design.history)
-        cells["details"] = json.dumps(dict(design.details), default=lambda value: value.item())
+        cells["details"] = json.dumps(dict(design.details), default=lambda value: value.tolist())
     return cells
 
 

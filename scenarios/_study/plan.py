@@ -59,9 +59,10 @@ class Plan:
         self._coefficients = [_normalised(channel, {self._kind: row}) for row in given]
         for label in scenario.methods:
             table = scenario.options.get(label, {})
-            find_method(table.get("method", label), channel, self._kind, keywords(table))
-        if scenario.symbols:
-            whole_number(scenario.symbols, "symbols, unless 0,", least_symbols(channel))
+            method = find_method(table.get("method", label), channel, self._kind, keywords(table))
+            slots = self.users if method.name == "tdma" else 1
+            if scenario.symbols:
+                whole_number(scenario.symbols, "symbols, unless 0,", slots * least_symbols(channel))
 
     @property
     def false_alarm(self) -> float:

@@ -72,7 +72,7 @@ class Progress:
             facts.append(f"{self._failed:,} failed")
         if self._workers != 1:
             facts.append(f"{self._workers} workers" if self._workers else "waiting for a worker")
-        if self._before < self._done < self._total:
+        if self._before + 2 < self._done < self._total:  # the first points include compilation
             pace = (time.monotonic() - self._started) / (self._done - self._before)
             facts.append(f"about {_duration(pace * (self._total - self._done))} left")
         return ", ".join(facts)

@@ -1,0 +1,96 @@
+import csv
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.io import loadmat
+
+from scenarios import export_results, load_design, load_results, read_channels, run
+from tests.scenarios.small import contents, count_solves, explicit, fading
+
+MIMO = {"model": "rayleigh", "users": 2, "draws": 3, "antennas": [2, 1]}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("results")
+    keys = {"methods": ["separate", "rank1-zf"], "impairments": {"estimate_error": 0.1}}
+    run(fading(**keys), folder, workers=1)
+    return folder
+
+
+def read_csv(path):
+    return pd.read_csv(path, engine="pyarrow")  # which reads every digit
+
+
+def test_csv_holds_every_digit_of_the_rows_and_designs(folder, tmp_path):
+    table, designs, channels, estimates = map(read_csv, export_results(folder, tmp_path / "a.csv"))
+    np.testing.assert_array_equal(table.rate_estimate, load_results(folder).rate_estimate)
+    entries = (designs.re + 1j * designs.im).set_axis(
+        pd.MultiIndex.from_frame(designs[["point", "user", "matrix"]])
+    )
+    for point, user in np.ndindex(12, 2):
+        design = load_design(folder, point=point)
+        assert entries[point, user, "pseudo_covariance"] == design.signals[user].pseudo_covariance
+        assert entries[point, user, "b2"] == design.precoders[user].b2
+        assert ((point, user, "combiner") in entries) == (design.method == "rank1-zf")
+    assert designs.im.abs().max() > 0.1
+    assert len(estimates) == len(channels) == 12
+    assert (estimates.re != channels.re).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "written", "keys"),
+    [
+        ("a.csv", "a-channels.csv", {}),
+        ("a.mat", "a.mat", {"variable": "H", "axes": "rx tx rx_ant tx_ant draw"}),
+    ],
+)
+def test_exported_channels_read_back(tmp_path, name, written, keys):
+    run(fading(channel=MIMO, methods="tdma", snr_db=0), tmp_path / "out", workers=1)
+    export_results(tmp_path / "out", tmp_path / name)
+    stored = [load_design(tmp_path / "out", draw=draw).channel for draw in range(3)]
+    assert list(read_channels(tmp_path / written, **keys)) == stored
+
+
+def test_matlab_gets_complex_arrays_and_a_struct_of_columns(folder, tmp_path):
+    export_results(folder, tmp_path / "a.mat")
+    content, frame = loadmat(tmp_path / "a.mat"), load_results(folder)
+    results = content["results"][0, 0]
+    np.testing.assert_array_equal(results["rate"][:, 0], frame.rate)
+    assert [cell[0] for cell in results["method"][:, 0]] == frame.method.tolist()
+    design = load_design(folder, point=6)
+    assert content["pseudo_covariance"][1, 0][:, :, 6] == design.signals[1].pseudo_covariance
+    assert content["b1"][0, 0][:, :, 6] == design.precoders[0].b1
+    assert (
+        content["H"][0, 1][:, :, 1] == design.channel[0, 1] != content["H_estimate"][0, 1][0, 0, 1]
+    )
+
+
+def test_a_failed_point_is_exported_as_nan(tmp_path, monkeypatch):
+    count_solves(monkeypatch, RuntimeError("planted"), at=0)
+    with pytest.warns(UserWarning, match="planted"):
+        run(explicit(), tmp_path / "out", workers=1)
+    export_results(tmp_path / "out", tmp_path / "a.mat")
+    assert np.isnan(loadmat(tmp_path / "a.mat")["b1"][0, 0]).ravel().tolist() == [True, False]
+
+
+def test_a_formula_stays_text(tmp_path):
+    labels = ["=1+1", "@sum(a1)", "-2", "+3", 'a,"b"']
+    options = {label: {"method": "proper"} for label in labels}
+    run(explicit(methods=labels, options=options, snr_db=-3), tmp_path / "out", workers=1)
+    with export_results(tmp_path / "out", tmp_path / "a.csv")[0].open() as file:
+        rows = list(csv.DictReader(file))[::2]
+    assert [row["method"] for row in rows] == ["'=1+1", "'@sum(a1)", "'-2", "'+3", 'a,"b"']
+    assert rows[0]["snr_db"] == "-3.0"
+
+
+def test_no_file_is_replaced_unasked(folder, tmp_path):
+    (tmp_path / "a-channels.csv").write_text("mine")
+    with pytest.raises(ValueError, match=r"a-channels\.csv exists"):
+        export_results(folder, tmp_path / "a.csv")
+    with pytest.raises(ValueError, match=r"\.csv or \.mat"):
+        export_results(folder, tmp_path / "a.xlsx")
+    assert list(contents(tmp_path).values()) == [b"mine"]
+    export_results(folder, tmp_path / "a.csv", overwrite=True)
+    assert (tmp_path / "a-channels.csv").read_text().startswith("draw,")
