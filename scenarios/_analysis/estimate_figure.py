@@ -67,6 +67,7 @@ def plot_estimate_error(
         ax.plot(lengths, [row[user] for row in measured], label=f"user {user}", **look.points())
         entries.append((f"user {user}", look.handle(linestyle="none")))
     ax.set(xscale="log", yscale="log", xlabel="Symbols", ylabel="RMS error of the rate (bit)")
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
     legend(ax, [*entries, ("predicted", key())])
     return ax
 

@@ -35,7 +35,7 @@ def plot_rates(
     ax, styles, entries = axes_or_new(ax), looks(summary["method"]), []
     for method, look in styles.items():
         rows = summary[summary["method"] == method].sort_values("snr_db")
-        _curve(ax, rows, "mean", look, method)
+        _curve(ax, rows, "mean", look, method, len(styles))
         ax.plot(rows["snr_db"], rows["simulated"], **look.points())
         entries.append((method, look.handle(marked=bool(rows["simulated"].notna().any()))))
     ax.set(xlabel="SNR (dB)", ylabel=f"{_name(metric, user)} {BITS}")
@@ -67,7 +67,7 @@ def plot_gain(
     ax.axhline(0, **styles.pop(baseline).line(linewidth=0.8))
     for method, look in styles.items():
         curve = gains[gains["method"] == method].sort_values("snr_db")
-        _curve(ax, curve, "gain", look, method)
+        _curve(ax, curve, "gain", look, method, len(styles))
         ax.plot(curve["snr_db"], curve["gain"], **look.points(mfc=look.colour, ms=2.5))
         entries.append((method, look.handle()))
     ax.set_xlabel("SNR (dB)")
@@ -120,13 +120,14 @@ def _one_curve_each(
     return chosen(frame, "user", user) if metric in OF_EACH_USER else frame
 
 
-def _curve(ax: Axes, rows: pd.DataFrame, column: str, look: Look, label: str) -> None:
+def _curve(ax: Axes, rows: pd.DataFrame, column: str, look: Look, label: str, curves: int) -> None:
     snr, lone = rows["snr_db"], {"marker": "_", "markersize": 12} if len(rows) == 1 else {}
     ax.plot(snr, rows[column], label=label, **look.line(**lone))
     if lone:
         ax.vlines(snr, rows["low"], rows["high"], color=look.colour, alpha=0.3, linewidth=3)
     else:
-        ax.fill_between(snr, rows["low"], rows["high"], color=look.colour, alpha=0.15, linewidth=0)
+        alpha = min(0.15, 0.5 / curves)  # bands often lie on top of each other
+        ax.fill_between(snr, rows["low"], rows["high"], color=look.colour, alpha=alpha, linewidth=0)
 
 
 def _name(metric: str, user: int | None) -> str:

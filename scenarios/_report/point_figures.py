@@ -20,6 +20,7 @@ from .page import Plate
 
 _SAMPLES = 2000
 _WORK = 10**8  # channel coefficients times symbols in the longest run, so that reports stay quick
+_MOST_CHECKED = 64  # users times slots, each of which has its own checks in every run
 
 
 def point_plates(folder: PathLike, scenario: Scenario, rows: pd.DataFrame) -> Iterator[Plate]:
@@ -35,7 +36,7 @@ def point_plates(folder: PathLike, scenario: Scenario, rows: pd.DataFrame) -> It
     size = sum(channel.receive_antennas) * sum(channel.transmit_antennas)
     (least, *_) = lengths_from_least(channel, design.slots, decades=0)
     decades = float(np.clip(np.log10(_WORK / size / least), 0, 3))
-    if decades >= 1:
+    if decades >= 1 and channel.users * len(design.slots) <= _MOST_CHECKED:
         caption = f"The measured rate's error in 30 runs of each length, for {which}."
         plate = Plate("estimate-error", caption)
         lengths = lengths_from_least(channel, design.slots, decades)
