@@ -13,7 +13,7 @@ from .reception import reception
 _STAGE_DB = 10
 _STAGE_TOLERANCE = 1e-4
 _STAGE_STEPS = 500
-_FIRST_PENALTY = 3.0
+_FIRST_PENALTY = 10.0
 _ALIGNING_FLOOR = 1e-6
 
 
@@ -69,6 +69,11 @@ class Climb:
         """
         for level in range(back_off_db, -1 if aligning else 0, -_STAGE_DB):
             self._ascend(10 ** (-level / 20), aligning, _STAGE_TOLERANCE, _STAGE_STEPS)
+
+    def glance(self, tolerance: float) -> float:
+        """Climb a little at the real SNR, and estimate the value at the top."""
+        merit, _ = self._ascend(1.0, False, tolerance, _STAGE_STEPS)
+        return self.network.unit * float(np.exp(merit))
 
     def settle(self, tolerance: float, steps: int, rival: float = 0.0) -> bool:
         """Climb at the real SNR; True if it levelled out. Gives up if it cannot beat `rival`."""

@@ -10,16 +10,20 @@ from .families import FREE
 from .network import Beams, Network, PowerNetwork
 from .starts import Starts
 
-_ROUGH, _CLOSE, _FINE = 1e-5, 1e-7, 1e-10  # the relative gain per step at which a climb ends
+_GLANCE, _ROUGH, _CLOSE, _FINE = 1e-3, 1e-5, 1e-7, 1e-10  # relative gains per step that end a climb
 _SAME = 1e-4  # peaks whose values are this close count as one
 _KEPT_PEAKS = 16
 _FINALISTS = 4
-_FRESH_SHARE = 0.5
-_ALIGNED_SHARE = 0.25
-_DIRECT_SHARE = 0.3
-_REHEATED_SHARE = 0.3
-_ELITE = 4
-_RIVAL = 0.98
+_EXPLORING_STEPS = 1500
+
+# Tuned on 4 and 5 users with 2 antennas and 3 with 3, where the highest peak is hardest to find.
+_FRESH_SHARE = 0.5  # of the work; the rest goes to the neighbourhoods of the best peaks
+_MEAN_PARENT_RANK = 7
+_SHAKEN_SHARE = 0.3
+_ALIGNED_SHARE = 0.65
+_DIRECT_SHARE = 0.15  # of the climbs begin at the real SNR,
+_FIRST_SNR_DB = (-5, 22)  # and the others in this range
+_HOPELESS, _OUTDONE = 0.9, 0.98  # of the best value: below these, a glance or a climb is given up
 
 
 class Peak(NamedTuple):
@@ -44,13 +48,13 @@ class Search:
         """Search from `given` and `starts` more points. True if the best peak levelled out."""
         for beams in given:
             if starts is not None or self._work < self._budget / 3:
-                self._explore(self._points.widened(beams, 1))
+                climb = Climb(self.network, self._points.widened(beams, 1), self._budget / 4)
+                climb.settle(_ROUGH, _EXPLORING_STEPS)
+                self._record(climb)
         while (progress := self._progress(starts)) < 1:
             self.starts += 1
-            if progress < _FRESH_SHARE or not self.peaks:
-                self._explore_afresh()
-            else:
-                self._explore_nearby()
+            afresh = progress < _FRESH_SHARE or not self.peaks
+            self._explore(self._points.drawn() if afresh else self._nearby())
         return bool(self.peaks) and self._finish()
 
     def _progress(self, starts: int | None) -> float:
@@ -58,21 +62,20 @@ class Search:
             return self._work / self._budget
         return self.starts / starts if starts else 1.0
 
-    def _explore_afresh(self) -> None:
-        g = self._generator
-        back_off = 0 if g.random() < _DIRECT_SHARE else self._snr_db - g.uniform(0, 25)
-        self._explore(self._points.drawn(), back_off, g.random() < _ALIGNED_SHARE)
+    def _nearby(self) -> Beams:
+        g, points = self._generator, self._points
+        rank = g.geometric(1 / _MEAN_PARENT_RANK) - 1
+        parent = points.trimmed(self.peaks[rank % len(self.peaks)].beams)
+        return points.shaken(parent) if g.random() < _SHAKEN_SHARE else points.disturbed(parent)
 
-    def _explore_nearby(self) -> None:
+    def _explore(self, beams: Beams) -> None:
         g = self._generator
-        parent = self.peaks[min(g.geometric(1 / _ELITE), len(self.peaks)) - 1]
-        back_off = self._snr_db - g.uniform(10, 30) if g.random() < _REHEATED_SHARE else 0
-        self._explore(self._points.disturbed(self._points.trimmed(parent.beams)), back_off)
-
-    def _explore(self, beams: Beams, back_off_db: float = 0, aligning: bool = False) -> None:
+        back_off = 0 if g.random() < _DIRECT_SHARE else self._snr_db - g.uniform(*_FIRST_SNR_DB)
+        best = self.peaks[0].value if self.peaks else 0.0
         climb = Climb(self.network, beams, self._budget / 4)
-        climb.approach(max(round(back_off_db), 0), aligning)
-        climb.settle(_ROUGH, 1500, _RIVAL * self.peaks[0].value if self.peaks else 0)
+        climb.approach(max(round(back_off), 0), aligning=g.random() < _ALIGNED_SHARE)
+        if climb.glance(_GLANCE) >= _HOPELESS * best:
+            climb.settle(_ROUGH, _EXPLORING_STEPS, _OUTDONE * best)
         self._record(climb)
 
     def _finish(self) -> bool:

@@ -7,10 +7,10 @@ from simulator._inputs import RealArray
 from .families import PROPER, WHITE
 from .network import Beams, Network
 
-_FULL_SHARE = 0.2
-_LOAD = (0.4, 1.2)
-_SPARE_SHARE = 0.3
-_QUIET_SHARE = 0.3
+_FULL_SHARE = 0.1  # of drawn points give every user all its beams;
+_LOAD = (0.6, 1.35)  # the others have this many times the beams that could be aligned
+_SPARE_SHARE = 0.3  # of disturbed points give every user a faint extra beam
+_QUIET_SHARE = 0.15  # of users begin well below their power limit
 
 
 class Starts:
@@ -56,6 +56,12 @@ class Starts:
                 user = g.choice(np.flatnonzero(allowed))
                 beams[user] = self._random(user, counts[user])
         return self.widened(beams, 1) if g.random() < _SPARE_SHARE else beams
+
+    def shaken(self, beams: Beams) -> Beams:
+        """As many beams as before, all turned by a sizeable random angle."""
+        size = self._generator.uniform(0.3, 1.0)
+        moved = [rows + size * self._direction(j, len(rows)) for j, rows in enumerate(beams)]
+        return [0.95 * rows / np.sqrt((rows * rows).sum()) for rows in moved]
 
     def widened(self, beams: Beams, extra: int) -> Beams:
         """`beams`, nudged, with up to `extra` faint new beams for each user.
