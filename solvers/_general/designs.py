@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 Signals = Sequence[Signal]
 
-_WORTHWHILE = 1e-9  # the relative gain for which a searched design replaces a given one
+_WORTHWHILE = 1 + 1e-9  # the gain for which a searched design replaces a given one
 _PADDING = 1 + 1e-11  # covers the round-off in a bound that is attained
 
 
@@ -95,14 +95,14 @@ def _search(
     search = Search(network)
     level = search.run([network.beams(signals) for signals in (*given, *hints)], effort.starts)
     found: list[Signals] = [network.signals(peak.beams) for peak in search.peaks]
-    values = [_value(network.problem, signals) * (1 + _WORTHWHILE) for signals in given]
-    values += [_value(network.problem, signals) for signals in found[:1]]
-    best = [*given, *found][int(np.argmax(values))]
+    kept = best = max(given, key=lambda signals: _value(network.problem, signals))
+    if found and _value(network.problem, found[0]) > _value(network.problem, kept) * _WORTHWHILE:
+        best = found[0]
     value = _value(problem, best)
     solution = Solution(
         best,
         "converged" if level else "work-limit",
-        history=[*np.minimum(search.history, value), value],
+        history=[*np.clip(search.history, _value(problem, kept), value), value],
         details={"starts": search.starts, "evaluations": search.evaluations},
     )
     return solution, found[1:]

@@ -29,6 +29,8 @@ def coarse(array: RealArray) -> RealArray:
 class Network:
     """The `users` that transmit; user ``users[j]`` sends ``bases[j] @ beam`` on each beam."""
 
+    has_directions = True  # without them there is nothing to align
+
     def __init__(
         self, problem: Problem, family: int, users: Sequence[int], bases: Sequence[ComplexArray]
     ) -> None:
@@ -99,6 +101,8 @@ class Network:
 
 class PowerNetwork(Network):
     """Proper single-antenna users: each is one real amplitude, with half its rate."""
+
+    has_directions = False
 
     def __init__(self, problem: Problem, users: Sequence[int]) -> None:
         super().__init__(problem, FREE, users, _limit_bases(problem, users))

@@ -14,8 +14,8 @@ from .dense import INNER, KERNEL, add_scaled, assign, dot
 from .merit import Goal, merit
 from .reception import Reception
 
-MOST_FULL_VARIABLES = 1200
-REMEMBERED_STEPS = 30
+_MOST_FULL_VARIABLES = 500
+_REMEMBERED_STEPS = 30
 _FIRST_STEP = 3.0  # the inverse Hessian starts as this multiple of the identity
 _WINDOW = 5  # iterations in a row that must gain next to nothing
 
@@ -30,8 +30,8 @@ class Curvature(NamedTuple):
 
 
 def curvature(variables: int) -> Curvature:
-    full = variables <= MOST_FULL_VARIABLES
-    rows = variables if full else 2 * REMEMBERED_STEPS
+    full = variables <= _MOST_FULL_VARIABLES
+    rows = variables if full else 2 * _REMEMBERED_STEPS
     return Curvature(full, np.zeros((rows, variables)), np.zeros(2), np.zeros((5, variables)))
 
 

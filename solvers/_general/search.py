@@ -7,7 +7,7 @@ import numpy as np
 
 from .climb import Climb
 from .families import FREE
-from .network import Beams, Network, PowerNetwork
+from .network import Beams, Network
 from .starts import Starts
 
 _GLANCE, _ROUGH, _CLOSE, _FINE = 1e-3, 1e-5, 1e-7, 1e-10  # relative gains per step that end a climb
@@ -70,10 +70,12 @@ class Search:
 
     def _explore(self, beams: Beams) -> None:
         g = self._generator
-        back_off = 0 if g.random() < _DIRECT_SHARE else self._snr_db - g.uniform(*_FIRST_SNR_DB)
         best = self.peaks[0].value if self.peaks else 0.0
         climb = Climb(self.network, beams, self._budget / 4)
-        climb.approach(max(round(back_off), 0), aligning=g.random() < _ALIGNED_SHARE)
+        if self.network.has_directions:
+            first_db = self._snr_db if g.random() < _DIRECT_SHARE else g.uniform(*_FIRST_SNR_DB)
+            back_off_db = max(round(self._snr_db - first_db), 0)
+            climb.approach(back_off_db, aligning=g.random() < _ALIGNED_SHARE)
         if climb.glance(_GLANCE) >= _HOPELESS * best:
             climb.settle(_ROUGH, _EXPLORING_STEPS, _OUTDONE * best)
         self._record(climb)
@@ -121,5 +123,5 @@ def _budget(network: Network) -> float:
     """The work for exploring, in `Climb`'s units."""
     channel = network.problem.channel
     antennas = sum(sum(channel[k, k].shape) for k in network.users) / 2
-    improper = network.family == FREE and not isinstance(network, PowerNetwork)
+    improper = network.family == FREE and network.has_directions
     return min(5e7 * (antennas / 3) ** 2.2, 1.2e10) * (1 if improper else 0.3)

@@ -8,7 +8,8 @@ from .families import PROPER, WHITE
 from .network import Beams, Network
 
 _FULL_SHARE = 0.1  # of drawn points give every user all its beams;
-_LOAD = (0.6, 1.35)  # the others have this many times the beams that could be aligned
+_LOAD = (0.6, 1.35)  # the others have this many times the beams that could be aligned,
+_CROWDED_SHARE = 0.15  # or more still, as suits weak interference
 _SPARE_SHARE = 0.3  # of disturbed points give every user a faint extra beam
 _QUIET_SHARE = 0.15  # of users begin well below their power limit
 
@@ -38,7 +39,10 @@ class Starts:
         if g.random() < _FULL_SHARE:
             return self.full()
         counts = self._least.copy()
-        total = max(1, round(self._room * g.uniform(*_LOAD)))
+        load = g.uniform(*_LOAD)
+        if g.random() < (_CROWDED_SHARE if self._network.has_directions else 0.5):
+            load = (self._most.sum() / self._room) ** g.random()
+        total = max(1, round(self._room * load))
         evenness = g.choice([-1.0, 0.0, 3.0])
         for _ in range(min(total, self._most.sum()) - counts.sum()):
             lots = g.random(len(counts)) - evenness * counts / self._most

@@ -1,5 +1,6 @@
 """Covariances first, then pseudo-covariances."""
 
+from dataclasses import replace
 from typing import Any
 
 from simulator import Signal
@@ -26,5 +27,13 @@ def separate(
         from .._two_user.separate import solve_separate
 
         return solve_separate(problem, [signal.power for signal in kept] if kept else None)
-    signals = kept or best_proper(problem, effort).signals
-    return best_pseudo_covariances(problem, signals, effort.starts)
+    if kept:
+        return best_pseudo_covariances(problem, kept, effort.starts)
+    first = best_proper(problem, effort)
+    second = best_pseudo_covariances(problem, first.signals, effort.starts)
+    statuses = (first.status, second.status)
+    return replace(
+        second,
+        status=max(statuses, key=("optimal", "converged", "work-limit").index),
+        history=[*first.history, *second.history],
+    )
