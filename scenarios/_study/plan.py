@@ -9,6 +9,7 @@ import numpy as np
 from simulator import Channel
 from simulator._inputs import RealArray, per_user, whole_number
 from simulator._simulate import least_symbols
+from solvers import solve
 from solvers._problem import Objective, Problem
 from solvers._registry import find_method
 
@@ -16,6 +17,7 @@ from .._schema.options import keywords
 from .._schema.scenario import Scenario
 
 MAX_ROWS = 2 * 10**7
+MAX_CHANNEL_ENTRIES = 10**10
 MAX_TOTAL_SYMBOLS = 10**14
 LEAST_FALSE_ALARM = 1e-12
 
@@ -51,7 +53,7 @@ class Plan:
         self._shape = tuple(map(len, sweeps))
         self.points = math.prod(self._shape)
         self.points_a_round = math.prod(self._shape[3:])  # after which the methods repeat
-        self._check_size()
+        self._check_size(channel)
         power_limits(scenario, channel, self._snrs[0])
         scenario.impairments.hardware(self.users)
         if scenario.impairments.estimate_error:
@@ -60,6 +62,7 @@ class Plan:
         for label in scenario.methods:
             table = scenario.options.get(label, {})
             method = find_method(table.get("method", label), channel, self._kind, keywords(table))
+            _try_options(label, method.name, channel, {self._kind: given[0]}, keywords(table))
             slots = self.users if method.name == "tdma" else 1
             if scenario.symbols:
                 whole_number(scenario.symbols, "symbols, unless 0,", slots * least_symbols(channel))
@@ -83,7 +86,7 @@ class Plan:
             *self._links[link],
         )
 
-    def _check_size(self) -> None:
+    def _check_size(self, channel: Channel) -> None:
         scenario = self.scenario
         if self.points * self.users > MAX_ROWS:
             factors = "{:,} draws x {:,} SNRs x {:,} objectives x {:,} methods".format(*self._shape)
@@ -92,6 +95,14 @@ class Plan:
             raise ValueError(
                 f"{factors} x {self.users} users make {self.points * self.users:,} rows; "
                 f"the limit for one study is {MAX_ROWS:,}"
+            )
+        entries = (
+            len(self.channels) * sum(channel.receive_antennas) * sum(channel.transmit_antennas)
+        )
+        if entries > MAX_CHANNEL_ENTRIES:
+            raise ValueError(
+                f"{len(self.channels):,} draws of this size have {entries:.3g} channel "
+                f"coefficients; the limit for one study is {MAX_CHANNEL_ENTRIES:.0e}"
             )
         # A single-antenna rate estimate has a variance of at most 2 / symbols, in nats.
         each = 16 / scenario.precision**2 if scenario.precision else scenario.symbols or 0
@@ -116,6 +127,17 @@ def power_limits(scenario: Scenario, channel: Channel, snr_db: float | None) -> 
     if snr_db is None:
         return power
     return power / power[0] * channel.noise[0] * 10 ** (snr_db / 10)
+
+
+def _try_options(
+    label: str, method: str, channel: Channel, objective: dict[str, Any], options: dict[str, Any]
+) -> None:
+    """Only a method knows its options' ranges. With no power to allot, it answers at once."""
+    if scalars := {key: value for key, value in options.items() if np.isscalar(value)}:
+        try:
+            solve(channel, 0, method, **objective, **scalars)
+        except ValueError as error:
+            raise ValueError(f"options.{label}: {error}") from None
 
 
 def _normalised(channel: Channel, objective: dict[str, Any]) -> tuple[float, ...]:

@@ -1,10 +1,12 @@
 """Workers that evaluate batches: local processes, or a Dask cluster."""
 
 import contextlib
+import gc
 import importlib.metadata
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -70,11 +72,11 @@ class LocalPool:
 
     def submit(self, batch: Batch) -> Any:
         try:
-            return self._executor.submit(batch.evaluate, self._threads)
+            return self._executor.submit(_on_local_worker, batch, self._threads)
         except loky.BrokenProcessPool:
             self.close()
             self._start()
-            return self._executor.submit(batch.evaluate, self._threads)
+            return self._executor.submit(_on_local_worker, batch, self._threads)
 
     def outcome(self, future: Any) -> Outcome | None:
         return None if isinstance(future.exception(), loky.BrokenProcessPool) else future.result()
@@ -83,6 +85,16 @@ class LocalPool:
         self._executor.shutdown(kill_workers=True)
         self._held_end.close()
         self._lifeline.close()
+
+
+def _on_local_worker(batch: Batch, threads: int) -> Outcome:
+    modules = len(sys.modules)
+    outcome = batch.evaluate(threads)
+    if len(sys.modules) > modules:
+        # Without psutil, loky collects garbage every second. Walking all that numba and SciPy
+        # have loaded would take 8 % of the time.
+        gc.freeze()
+    return outcome
 
 
 def _serve_while_open(lifeline: Connection) -> None:

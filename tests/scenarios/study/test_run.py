@@ -66,8 +66,10 @@ def test_physical_units_give_the_same_rates():
 
 
 def test_a_region_runs_from_one_axis_to_the_other():
-    frame = run(explicit(region=3, methods="proper"))
-    assert frame.coefficient.tolist() == [1, 0, 0.5, 0.5, 0, 1]
+    frame = run(explicit(region=9, methods="proper"), workers=1)
+    first = frame[frame.user == 0]
+    assert first.coefficient.tolist() == np.linspace(1, 0, 9).tolist()
+    assert (np.diff(first.rate) < 0).all()
     assert frame.rate[0] == pytest.approx(np.log2(1 + 10 * 1.04))
 
 
