@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ class Plan:
         scenario.impairments.hardware(self.users)
         if scenario.impairments.estimate_error:
             self.channels[0].estimate(scenario.impairments.estimate_error)
-        self._coefficients = [_normalised(channel, {self._kind: row}) for row in given]
+        self._coefficients = [_coefficients(channel, self._kind, row) for row in given]
         for label in scenario.methods:
             table = scenario.options.get(label, {})
             method = find_method(table.get("method", label), channel, self._kind, keywords(table))
@@ -133,15 +134,21 @@ def _try_options(
     label: str, method: str, channel: Channel, objective: dict[str, Any], options: dict[str, Any]
 ) -> None:
     """Only a method knows its options' ranges. With no power to allot, it answers at once."""
-    if scalars := {key: value for key, value in options.items() if np.isscalar(value)}:
+    scalars: dict[str, Any] = {key: value for key, value in options.items() if np.isscalar(value)}
+    if scalars:
         try:
             solve(channel, 0, method, **objective, **scalars)
         except ValueError as error:
             raise ValueError(f"options.{label}: {error}") from None
 
 
-def _normalised(channel: Channel, objective: dict[str, Any]) -> tuple[float, ...]:
-    return tuple(Problem.from_arguments(channel, 1, **objective).coefficients.tolist())
+def _coefficients(channel: Channel, kind: Objective, row: tuple[float, ...]) -> tuple[float, ...]:
+    """A profile is normalised without round-off, so that rows can be selected with ``==``."""
+    objective: dict[str, Any] = {kind: row}
+    Problem.from_arguments(channel, 1, **objective)
+    exact = [Fraction(str(entry)) for entry in row]
+    total = sum(exact) if kind == "profile" else 1
+    return tuple(float(entry / total) for entry in exact)
 
 
 def _objectives(scenario: Scenario, users: int) -> tuple[tuple[float, ...], ...]:
