@@ -102,7 +102,9 @@ def _boundary(rows: pd.DataFrame) -> pd.DataFrame:
     coefficients, pairs, estimates = (wide[name].to_numpy(float) for name in columns)
     shares = coefficients[:, 0] / coefficients.sum(axis=1)
     if (rows["objective_kind"] == "profile").all():
-        pairs = _along_profiles(pairs * (coefficients > 0), coefficients)
+        pairs = pairs * (coefficients > 0)
+        for draw in wide.groupby("draw").indices.values():
+            pairs[draw] = _along_profiles(pairs[draw], coefficients[draw])
     table = pd.DataFrame(
         np.hstack([pairs, estimates]), columns=[*_PAIR, "estimate_0", "estimate_1"]
     )
@@ -110,11 +112,26 @@ def _boundary(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _along_profiles(pairs: np.ndarray, profiles: np.ndarray) -> np.ndarray:
-    """As in `rate_region`, a user's surplus is kept only by the profile nearest to the pair."""
-    shares = profiles[:, 0]
-    swept = np.unique(shares)
-    between = (swept[1:] + swept[:-1]) / 2
+    """How far one channel's designs reach along each profile, since a user can give up rate.
+
+    As in `rate_region`, a design's surplus is kept only by the profile nearest to its pair.
+    """
+    shares, own = profiles[:, 0], _value(pairs, profiles)
+    front = pairs[pairs.sum(axis=1) > 0]
+    if not len(front):
+        return pairs
+    front = front[np.lexsort(-front.T)]
+    front = front[front[:, 0] >= np.maximum.accumulate(front[:, 0])]
+    after = np.searchsorted(front[:, 0] / front.sum(axis=1), shares)
+    neighbours = front.take([after - 1, after], axis=0, mode="clip")
+    reach = np.maximum(own, _value(neighbours, profiles).max(axis=0))
+    swept = np.sort(shares)
     with np.errstate(invalid="ignore"):
-        nearest = swept[np.searchsorted(between, pairs[:, 0] / pairs.sum(axis=1))]
-        values = np.where(profiles > 0, pairs / profiles, np.inf).min(axis=1, keepdims=True)
-    return np.where((nearest == shares)[:, None], pairs, values * profiles)
+        nearest = np.searchsorted((swept[1:] + swept[:-1]) / 2, pairs[:, 0] / pairs.sum(axis=1))
+    kept = (swept[nearest] == shares) & (own >= reach * (1 - 1e-6))
+    return np.where(kept[:, None], pairs, reach[:, None] * profiles)
+
+
+def _value(pairs: np.ndarray, profiles: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.where(profiles > 0, pairs / profiles, np.inf).min(axis=-1)

@@ -39,7 +39,7 @@ def command(
         folder, quick, announce, workers=workers, scheduler=scheduler, progress=not quiet
     )
     (claims,) = page.findings
-    lines = [*textwrap.wrap(claims.note, 100), ""]
+    lines = [*textwrap.wrap(" ".join([*page.introduction, claims.note]), 100), ""]
     for where, claim, ours, holds in zip(*claims.columns.values(), strict=True):
         lines += [f"{where:9} {claim}", f"{'':9}   {holds}: {ours}"]
     for table in page.tables:

@@ -44,5 +44,5 @@ def _ratios(frame: pd.DataFrame) -> Plate:
     ax.axhline(ratio.mean(), color="0.2", linewidth=0.8, dashes=(4, 2.5))
     ax.set(xlabel="Channel", ylabel="Optimum / joint design")
     ax.margins(y=0.1)
-    legend(ax, [(f"mean {ratio.mean():.3f}", key(dashes=(4, 2.5)))])
+    legend(ax, [(f"mean {ratio.mean():.3f}", key(dashes=(4, 2.5)))], loc="upper left")
     return plate

@@ -20,11 +20,11 @@ PAGE = "paper.html"
 
 # What the quick form changes in each bundled scenario ``paper-NAME``.
 _QUICK: dict[str, dict[str, Any]] = {
-    "figure-1": {"draws": 40},
-    "figure-2": {"region": 33, "symbols": 100_000},
-    "figure-3": {"region": 33, "symbols": 100_000},
-    "figure-4": {"region": 33, "symbols": 100_000},
-    "figure-5": {"draws": 10, "snr_db": [-10, 0, 10, 20, 30, 40]},
+    "figure-1": {"draws": 24},
+    "figure-2": {"region": 17, "symbols": 100_000},
+    "figure-3": {"region": 17, "symbols": 100_000},
+    "figure-4": {"region": 17, "symbols": 100_000},
+    "figure-5": {"draws": 8, "snr_db": [-10, 0, 10, 20, 30, 40]},
     "tables": {"symbols": 1_000_000},
     "tables-wmmse": {"symbols": 1_000_000},
 }
@@ -56,7 +56,7 @@ def _page(out: Path, frames: Mapping[str, pd.DataFrame], quick: bool) -> Page:
     together = pd.concat(
         frame.assign(point=name + frame["point"].astype(str)) for name, frame in frames.items()
     )
-    size = "The quick form: few channels and profiles, so its means are rough." * quick
+    size = "The quick form: with so few channels and profiles, a close verdict may turn." * quick
     return Page(
         title="The paper, reproduced",
         introduction=[

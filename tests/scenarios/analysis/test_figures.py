@@ -146,3 +146,13 @@ def test_users_are_pooled_by_their_bits_and_silent_ones_left_out():
 def test_refusals(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+def test_a_design_that_another_beats_leaves_no_dent_in_the_region():
+    designs = {(0, 1): [0, 4], (0.25, 0.75): [0.2, 0.6], (0.5, 0.5): [3, 3], (1, 0): [np.nan] * 2}
+    frame = pd.concat(
+        results({"joint": [pair]}, profile, objective=objective)
+        for objective, (profile, pair) in enumerate(designs.items())
+    )
+    expected = [[0, 4], [1, 3], [3, 3], [np.nan] * 2]
+    np.testing.assert_array_equal(line(plot_region(frame), "joint"), expected)
