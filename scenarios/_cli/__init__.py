@@ -4,6 +4,8 @@ Each subcommand is the function `command` of a module here. Those modules import
 the top, and everything else inside the function, so that help appears at once.
 """
 
+import atexit
+import gc
 import importlib
 import io
 import sys
@@ -31,6 +33,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line, and exit with its status."""
+    atexit.register(gc.freeze)  # spares the exit a walk through all that numba and pandas loaded
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page lacks most letters
     try:

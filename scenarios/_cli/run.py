@@ -1,5 +1,6 @@
 """``igsim run``: a study, its table and its verdict."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -25,6 +26,8 @@ def command(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
     """Design and simulate every point of a scenario."""
+    # At its usual pace, collecting garbage during the imports takes a fifth of a short run.
+    gc.set_threshold(50_000)
     from .._schema.loading import is_results_folder, load_scenario
     from .._study.run import run
     from .summary import summary_lines
