@@ -88,12 +88,12 @@ def _strong_interference(frame: pd.DataFrame) -> Iterator[Claim]:
         growth > _CLOSE,
     )
     joint, separate = (_inside(frame, method, "optimal") for method in ("joint", "separate"))
-    yield Claim(
-        "The joint design is almost optimal",
-        f"its pairs are short by {_mean_and_worst(joint)}; "
-        f"its value on the profile by {_mean_and_worst(_shortfall(table, 'joint'))}",
-        joint.mean() < _ALMOST,
-    )
+    for measure, loss in (("on its profile", _shortfall(table, "joint")), ("as a pair", joint)):
+        yield Claim(
+            f"The joint design is almost optimal, {measure}",
+            f"short by {_mean_and_worst(loss)}",
+            loss.mean() < _ALMOST,
+        )
     below = (_shortfall(table, "separate", "proper") > _ROUND_OFF).sum()
     yield Claim(
         "The separate design is close to optimal, and never below proper",
