@@ -1,6 +1,6 @@
 """Time and quality of the many-user search beside a plain NumPy WMMSE, and its high-SNR slope.
 
-python benchmarks/many_user.py [speed] [slope]
+python benchmarks/many_user.py [speed | slope]
 """
 
 import sys
@@ -54,15 +54,17 @@ def speed() -> None:
 def slope() -> None:
     print("three single-antenna users: mean sum rate at 50 and 60 dB, and each draw's slope")
     generator = np.random.default_rng(5)
-    channels = [Channel(rayleigh(generator, 3, 1, 1)) for _ in range(8)]
-    for method, uses in [("proper", 1), ("auto", 1), ("auto", 5)]:
+    channels = [Channel(rayleigh(generator, 3, 1, 1)) for _ in range(6)]
+    cases = [("proper", 1, "weights"), ("auto", 1, "weights"), ("auto", 5, "weights")]
+    for method, uses, objective in [*cases, ("auto", 5, "profile")]:
+        design = partial(solve, method=method, **{objective: np.ones(3)})
         low, high = (
-            np.array([solve(c.extended(uses), p, method, weights=[1] * 3).value for c in channels])
-            for p in (1e5, 1e6)
+            np.array([design(channel.extended(uses), power).value for channel in channels])
+            for power in (1e5, 1e6)
         )
         slopes = (high - low) / np.log2(10)
         print(
-            f"  {method}, {uses} uses: {low.mean():.2f}, {high.mean():.2f} bit; "
+            f"  {method}, {uses} uses, equal {objective}: {low.mean():.2f}, {high.mean():.2f} bit; "
             f"mean {slopes.mean():.3f} of {np.sort(slopes).round(3)}",
             flush=True,
         )
@@ -71,5 +73,5 @@ def slope() -> None:
 if __name__ == "__main__":
     solve(Channel(np.ones((3, 3))), 1, starts=1)  # compiles
     with threadpool_limits(1):
-        for part in sys.argv[1:] or ["speed", "slope"]:
+        for part in sys.argv[1:] or ["speed"]:
             {"speed": speed, "slope": slope}[part]()

@@ -108,7 +108,11 @@ def slsqp(
         columns = width // 2 if proper else width
         strengths = np.where(generator.random((users, 1, columns)) < 0.6, 1, 0.02)
         x = generator.standard_normal((users, width, columns)) * strengths
-        x = np.r_[(x / np.linalg.norm(x, axis=(1, 2), keepdims=True)).ravel(), 0]
+        x *= (
+            0.03 ** generator.random((users, 1, 1)) ** 2
+            / np.linalg.norm(x, axis=(1, 2))[:, None, None]
+        )
+        x = np.r_[x.ravel(), 0]
         slope = -np.eye(len(x))[-1]
         x = minimize(
             lambda x, slope=slope: (-x[-1], slope),

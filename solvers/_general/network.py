@@ -6,24 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from simulator import Signal
-from simulator._composite import round_off
 from simulator._inputs import ComplexArray, RealArray
 
 from .._problem import Problem
 from .families import FREE, PROPER, WHITE
 from .reception import edges
+from .rounding import coarse, factor, on_grid
 
 # For each user a matrix whose rows are its beams, real and imaginary parts interleaved.
 Beams = list[RealArray]
-
-
-def coarse(array: RealArray) -> RealArray:
-    """Rounded to 30 bits, so that a change of units, which alters the last few, changes nothing.
-
-    Many designs are equally good, and which of them a search finds hangs on every bit.
-    """
-    mantissas, exponents = np.frexp(array)
-    return np.ldexp(np.rint(np.ldexp(mantissas, 30)), exponents - 30)
 
 
 class Network:
@@ -66,6 +57,11 @@ class Network:
         summed = np.add.reduceat(np.add.reduceat(self.links**2, inputs), outputs, axis=1)
         return summed.T / self.widths
 
+    def link(self, k: int, j: int) -> RealArray:
+        """The block that takes user `j`'s beams to receiver `k`, from the right."""
+        inputs, outputs = self.edges
+        return self.links[inputs[j] : inputs[j + 1], outputs[k] : outputs[k + 1]]
+
     def value(self, rates: RealArray) -> float:
         """The problem's objective, for these users' rates in the iterations' units."""
         if not self.profile:
@@ -88,11 +84,10 @@ class Network:
             if self.family == PROPER:
                 sent = factor(signals[user].covariance)
             else:
-                real, imaginary = np.split(signals[user]._factor, 2)
+                real, imaginary = np.split(factor(signals[user].real_composite), 2)
                 sent = real + 1j * imaginary
-            # The columns of a basis are orthogonal.
-            rows = sent.T @ basis.conj() / (np.abs(basis) ** 2).sum(axis=0)
-            beams.append(np.ascontiguousarray(rows).view(float))
+            rows = (np.linalg.pinv(basis) @ sent).T
+            beams.append(on_grid(np.ascontiguousarray(rows).view(float)))
         return beams
 
     def _silence(self) -> list[Signal]:
@@ -118,7 +113,7 @@ class PowerNetwork(Network):
 
     def beams(self, signals: Sequence[Signal]) -> Beams:
         shares = [signals[k].power / self.problem.power[k] for k in self.users]
-        return [np.full((int(share > 0), 1), np.sqrt(share)) for share in shares]
+        return [coarse(np.full((int(share > 0), 1), np.sqrt(share))) for share in shares]
 
 
 def proper_network(problem: Problem, users: Sequence[int]) -> Network:
@@ -139,13 +134,6 @@ def _limit_bases(problem: Problem, users: Sequence[int]) -> list[ComplexArray]:
     channel = problem.channel
     amplitudes = np.sqrt(problem.power * channel.uses)
     return [amplitudes[j] * np.eye(channel.transmit_antennas[j], dtype=complex) for j in users]
-
-
-def factor(covariance: ComplexArray) -> ComplexArray:
-    """A matrix ``L`` of full column rank with ``L @ L^H == covariance``."""
-    powers, directions = np.linalg.eigh(covariance)
-    used = powers > round_off(2 * len(powers)) * powers[-1]
-    return directions[:, used] * np.sqrt(powers[used])
 
 
 def _with_quadratures(rows: ComplexArray) -> RealArray:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .climb import Climb
-from .families import FREE
+from .families import FREE, WHITE
 from .network import Beams, Network
 from .starts import Starts
 
@@ -15,10 +15,12 @@ _SAME = 1e-4  # peaks whose values are this close count as one
 _KEPT_PEAKS = 16
 _FINALISTS = 4
 _EXPLORING_STEPS = 1500
+_LEAST_FINISHING_WORK = 1e9
 
 # Tuned on 4 and 5 users with 2 antennas and 3 with 3, where the highest peak is hardest to find.
 _FRESH_SHARE = 0.5  # of the work; the rest goes to the neighbourhoods of the best peaks
 _MEAN_PARENT_RANK = 7
+_PAIRED_SHARE = 0.4  # of the fresh points on an extended channel
 _SHAKEN_SHARE = 0.3
 _ALIGNED_SHARE = 0.65
 _DIRECT_SHARE = 0.15  # of the climbs begin at the real SNR,
@@ -43,19 +45,27 @@ class Search:
         self._points = Starts(network, self._generator)
         self._snr_db = 10 * np.log10(max(np.median(network.gains.max(axis=1)), 1.0))
         self._work, self._budget = 0.0, _budget(network)
+        pairs = network.has_directions and network.family != WHITE and len(network.users) > 2
+        self._paired_share = pairs * (_PAIRED_SHARE if network.problem.channel.uses > 1 else 0.05)
 
     def run(self, given: Sequence[Beams], starts: int | None) -> bool:
         """Search from `given` and `starts` more points. True if the best peak levelled out."""
         for beams in given:
             if starts is not None or self._work < self._budget / 3:
-                climb = Climb(self.network, self._points.widened(beams, 1), self._budget / 4)
-                climb.settle(_ROUGH, _EXPLORING_STEPS)
-                self._record(climb)
+                self._climb_from(self._points.widened(beams, 1))
         while (progress := self._progress(starts)) < 1:
             self.starts += 1
-            afresh = progress < _FRESH_SHARE or not self.peaks
-            self._explore(self._points.drawn() if afresh else self._nearby())
+            if progress >= _FRESH_SHARE and self.peaks:
+                self._explore(self._nearby())
+            elif self._generator.random() < self._paired_share:
+                self._climb_from(self._points.paired())
+            else:
+                self._explore(self._points.drawn())
         return bool(self.peaks) and self._finish()
+
+    @property
+    def _best_value(self) -> float:
+        return self.peaks[0].value if self.peaks else 0.0
 
     def _progress(self, starts: int | None) -> float:
         if starts is None:
@@ -68,9 +78,14 @@ class Search:
         parent = points.trimmed(self.peaks[rank % len(self.peaks)].beams)
         return points.shaken(parent) if g.random() < _SHAKEN_SHARE else points.disturbed(parent)
 
+    def _climb_from(self, beams: Beams) -> None:
+        climb = Climb(self.network, beams, self._budget / 4)
+        climb.settle(_ROUGH, _EXPLORING_STEPS, _OUTDONE * self._best_value)
+        self._record(climb)
+
     def _explore(self, beams: Beams) -> None:
-        g = self._generator
-        best = self.peaks[0].value if self.peaks else 0.0
+        """Climb by a random route, and give up early on a poor hill."""
+        g, best = self._generator, self._best_value
         climb = Climb(self.network, beams, self._budget / 4)
         if self.network.has_directions:
             first_db = self._snr_db if g.random() < _DIRECT_SHARE else g.uniform(*_FIRST_SNR_DB)
@@ -84,7 +99,7 @@ class Search:
         """Polish the finalists, then the winner until a fresh climb from it gains nothing."""
         for peak in self.peaks[:_FINALISTS]:
             self._refine(peak, _CLOSE, self._budget / 10)
-        last = self._work + max(self._budget, 1e9)
+        last = self._work + max(self._budget, _LEAST_FINISHING_WORK)
         while self._work < last:
             best = self.peaks[0]
             level = self._refine(best, _FINE, last - self._work)
@@ -116,7 +131,7 @@ class Search:
             others = [p for p in self.peaks if abs(p.value - value) >= _SAME * value]
             ranked = sorted([*others, Peak(value, climb.beams)], key=lambda p: -p.value)
             self.peaks = ranked[:_KEPT_PEAKS]
-        self.history.append(self.peaks[0].value if self.peaks else 0.0)
+        self.history.append(self._best_value)
 
 
 def _budget(network: Network) -> float:

@@ -10,6 +10,7 @@ from .network import Beams, Network
 _FULL_SHARE = 0.1  # of drawn points give every user all its beams;
 _LOAD = (0.6, 1.35)  # the others have this many times the beams that could be aligned,
 _CROWDED_SHARE = 0.15  # or more still, as suits weak interference
+_PAIRED_LOAD = (0.5, 0.8)
 _SPARE_SHARE = 0.3  # of disturbed points give every user a faint extra beam
 _QUIET_SHARE = 0.15  # of users begin well below their power limit
 
@@ -48,6 +49,29 @@ class Starts:
             lots = g.random(len(counts)) - evenness * counts / self._most
             counts[np.argmax(np.where(counts < self._most, lots, -np.inf))] += 1
         return [self._random(user, rows) for user, rows in enumerate(counts)]
+
+    def paired(self) -> Beams:
+        """Beams in pairs that coincide at a third user's receiver, spread evenly over the users.
+
+        A climb seldom finds these on an extended channel. With three single-antenna users and five
+        uses, six pairs are the scheme of Cadambe, Jafar and Wang.
+        """
+        g, network = self._generator, self._network
+        beams = [np.zeros((0, width)) for width in network.widths]
+        uses = np.zeros(len(beams))  # of each receiver
+        for _ in range(max(1, round(self._room * g.uniform(*_PAIRED_LOAD) / 2))):
+            i, j, *others = np.argsort([len(rows) + g.random() for rows in beams])
+            k = min(others, key=lambda k: uses[k] + g.random())
+            uses[k] += 1
+            first = self._direction(i, 1)
+            second = first @ network.link(k, i) @ np.linalg.pinv(network.link(k, j))
+            second = second / np.linalg.norm(second) if second.any() else self._direction(j, 1)
+            beams[i], beams[j] = np.vstack([beams[i], first]), np.vstack([beams[j], second])
+        kept = [rows[:most] for rows, most in zip(beams, self._most, strict=True)]
+        return [
+            0.95 * rows / np.sqrt(len(rows)) if len(rows) else self._random(user, 1)
+            for user, rows in enumerate(kept)
+        ]
 
     def disturbed(self, beams: Beams) -> Beams:
         """`beams` with a few users drawn afresh, each with a beam more, a beam fewer or as many."""

@@ -77,7 +77,8 @@ def _update(r: Reception, j: int, matrix: RealArray) -> float:
             for a in range(width):
                 beams[s, a] = 0.0
         return 0.0
-    mu = _solve_within_limit(r, own, count, width, matrix, max(1e-14 * trace, pull**0.5 - trace))
+    least = max(1e-11 * trace, pull**0.5 - trace)  # never 0, for the matrix may be singular
+    mu = _solve_within_limit(r, own, count, width, matrix, least)
     squared_gradient = 0.0
     for s in range(count):
         for a in range(width):
