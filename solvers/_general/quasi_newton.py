@@ -25,14 +25,15 @@ class Curvature(NamedTuple):
 
     full: bool
     matrix: RealArray  # the inverse Hessian, or rows of steps and gradient changes in turn
-    state: RealArray  # the number of updates, and the latest scale
+    state: RealArray  # the number of updates, the latest scale, then scratch for each step kept
     vectors: RealArray  # scratch; after an ascent, the first holds the gradient
 
 
 def curvature(variables: int) -> Curvature:
     full = variables <= _MOST_FULL_VARIABLES
     rows = variables if full else 2 * _REMEMBERED_STEPS
-    return Curvature(full, np.zeros((rows, variables)), np.zeros(2), np.zeros((5, variables)))
+    state = np.zeros(2 + _REMEMBERED_STEPS)
+    return Curvature(full, np.zeros((rows, variables)), state, np.zeros((5, variables)))
 
 
 @compiled(**KERNEL)
@@ -111,7 +112,7 @@ def _direction(known: Curvature, gradient: RealArray, direction: RealArray) -> N
     assign(direction, gradient)
     memory = len(matrix) // 2
     kept = min(updates, memory)
-    shares = known.vectors[4]
+    shares = known.state[2:]
     for age in range(kept):
         row = 2 * ((updates - 1 - age) % memory)
         shares[age] = dot(matrix[row], direction)
