@@ -1,5 +1,7 @@
 """The quasi-static K-user MIMO interference channel."""
 
+from __future__ import annotations
+
 import itertools
 from functools import cached_property
 from typing import Any
@@ -72,7 +74,7 @@ class Channel:
         """The channel uses that one symbol vector spans. Rates and power limits are per use."""
         return self._uses
 
-    def extended(self, uses: int) -> "Channel":
+    def extended(self, uses: int) -> Channel:
         """This channel over several consecutive uses: each link becomes ``kron(eye(uses), H)``.
 
         >>> Channel([[2]]).extended(2)[0, 0].real
@@ -86,7 +88,7 @@ class Channel:
         links = [[np.kron(np.eye(uses), link) for link in row] for row in self._links]
         return Channel(links, self._noise, uses=self._uses * uses)
 
-    def estimate(self, error: float, seed: int = 0) -> "Channel":
+    def estimate(self, error: float, seed: int = 0) -> Channel:
         """A noisy estimate of this channel, to design on before transmitting over the true one.
 
         Each entry gets an independent circular Gaussian error whose variance is `error` times the
@@ -110,7 +112,10 @@ class Channel:
         """``channel[k, j]`` is the matrix from transmitter ``j`` to receiver ``k``."""
         if not isinstance(index, tuple) or len(index) != 2:
             raise TypeError("index a Channel as channel[receiver, transmitter]")
-        return self._links[index[0]][index[1]]
+        try:
+            return self._links[index[0]][index[1]]
+        except IndexError:
+            raise IndexError(f"no link {index}: users count from 0 to {self.users - 1}") from None
 
     @cached_property
     def _real_rows(self) -> tuple[RealArray, ...]:

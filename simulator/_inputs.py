@@ -48,6 +48,12 @@ def complex_matrix(value: ArrayLike, name: str) -> ComplexArray:
     return np.array(array, dtype=np.complex128, order="C")
 
 
+def matrix_or_zeros(value: ArrayLike | None, name: str, like: ComplexArray) -> ComplexArray:
+    """As `complex_matrix`; None and a lone 0 stand for zeros of the other matrix's shape."""
+    matrix = complex_matrix(0 if value is None else value, name)
+    return np.zeros_like(like) if matrix.size == 1 and not matrix.any() else matrix
+
+
 def per_user(value: ArrayLike, users: int, name: str, *, zero_allowed: bool = False) -> RealArray:
     """One positive real number for each user, from one for all or one each."""
     array = numeric(value, name)

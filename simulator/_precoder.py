@@ -1,12 +1,14 @@
 """The widely linear precoder, which makes an improper signal from circular codewords."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._composite import complex_map, real_map
-from ._inputs import ComplexArray, RealArray, complex_matrix, frozen, numeric
+from ._inputs import ComplexArray, RealArray, complex_matrix, frozen, matrix_or_zeros, numeric
 from ._signal import Signal
 
 
@@ -24,7 +26,7 @@ class Precoder:
 
     def __init__(self, b1: ArrayLike, b2: ArrayLike | None = None) -> None:
         self._b1 = frozen(complex_matrix(b1, "b1"))
-        self._b2 = frozen(np.zeros_like(self._b1) if b2 is None else complex_matrix(b2, "b2"))
+        self._b2 = frozen(matrix_or_zeros(b2, "b2", like=self._b1))
         if self._b1.shape != self._b2.shape:
             raise ValueError(f"b2 has shape {self._b2.shape}, but b1 has {self._b1.shape}")
 

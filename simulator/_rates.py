@@ -1,5 +1,7 @@
 """Achievable rates with interference treated as noise."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple

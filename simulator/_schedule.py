@@ -33,12 +33,22 @@ class Slot:
         object.__setattr__(self, "signals", tuple(self.signals))
 
 
+class TakingTurns(tuple[Signal, ...]):
+    """Each user's signal in its own slot. It keeps the slots, so that they are not sent at once."""
+
+    slots: tuple[Slot, ...]
+
+
 Schedule = Sequence[Signal] | Sequence[Slot]
 
 
 def slots_of(channel: Channel, signals: Schedule) -> list[Slot]:
     """`signals` as slots that fit the channel."""
-    items = _as_list(channel, signals, "signals")
+    if hasattr(signals, "simulate"):
+        raise ValueError(
+            "signals is a whole design; pass design.signals, or call design.simulate()"
+        )
+    items = _as_list(channel, signals.slots if type(signals) is TakingTurns else signals, "signals")
     if not items or not all(isinstance(item, Slot) for item in items):
         return [Slot(1.0, one_for_each_user(channel, items, Signal))]
     total = sum(slot.share for slot in items)

@@ -1,5 +1,7 @@
 """The second-order statistics of a zero-mean complex random vector."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any, Self
 
@@ -7,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._composite import complex_map, real_map, round_off
-from ._inputs import ComplexArray, RealArray, complex_matrix, frozen, numeric
+from ._inputs import ComplexArray, RealArray, complex_matrix, frozen, matrix_or_zeros, numeric
 
 # Relative violations up to this are the round-off of a solver or of single precision.
 _ACCEPTED_ERROR = 1e-5
@@ -32,10 +34,7 @@ class Signal:
         c = complex_matrix(covariance, "covariance")
         if c.shape[0] != c.shape[1]:
             raise ValueError(f"covariance must be square, not of shape {c.shape}")
-        if pseudo_covariance is None:
-            p = np.zeros_like(c)
-        else:
-            p = complex_matrix(pseudo_covariance, "pseudo_covariance")
+        p = matrix_or_zeros(pseudo_covariance, "pseudo_covariance", like=c)
         if p.shape != c.shape:
             raise ValueError(f"pseudo_covariance has shape {p.shape}, but covariance has {c.shape}")
         allowed = _ACCEPTED_ERROR * np.abs(c).max()

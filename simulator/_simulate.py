@@ -1,5 +1,7 @@
 """Sending symbols over the channel and holding what arrives against the theory."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from collections.abc import Sequence

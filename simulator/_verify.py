@@ -1,5 +1,7 @@
 """Holding samples that were made elsewhere against a target signal."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Iterator

@@ -1,5 +1,7 @@
 """The simulator's samples, block by block."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -30,6 +30,8 @@ def describe_errors(sample: RealArray, target: RealArray) -> str:
 
 
 def percent(share: float) -> str:
+    if share >= 100:
+        return f"{share:.3g} times"
     return f"{100 * share:.0f} %" if share >= 0.995 else f"{100 * share:.2g} %"
 
 

@@ -33,6 +33,8 @@ def real_blocks(samples: Any, name: str, antennas: int | None = None) -> Iterato
 
 
 def _pieces(samples: Any, name: str, antennas: int | None) -> Iterator[np.ndarray]:
+    if hasattr(samples, "blocks") and not hasattr(samples, "shape"):
+        raise ValueError(f"{name} is an opened recording; pass its blocks() and quantisation_step")
     for item in samples if isinstance(samples, Iterator) else [samples]:
         # A memory map or an HDF5 dataset is read a slice at a time.
         lazy = hasattr(item, "dtype") and hasattr(item, "shape") and not hasattr(item, "iloc")

@@ -60,6 +60,10 @@ def test_invalid_pairs_are_refused_in_any_unit(covariance, pseudo, cause, unit):
         Signal(np.multiply(covariance, unit), np.multiply(pseudo, unit))
 
 
+def test_a_lone_zero_is_the_pseudo_covariance_of_any_proper_signal():
+    assert Signal(np.eye(2), 0) == Signal(np.eye(2))
+
+
 def test_single_precision_round_off_is_accepted():
     for seed in range(50):
         exact = random_signal(np.random.default_rng(seed), 3, rank=2)
