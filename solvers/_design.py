@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from simulator import Channel, Precoder, Report, Signal, Slot, simulate
 from simulator._inputs import ComplexArray, RealArray
+from simulator._schedule import TakingTurns
 
 Status = Literal[
     "optimal",  # exact, or proven within the tolerance, among the designs the method considers
@@ -35,7 +36,8 @@ class Design:
     Attributes:
         channel: The channel it was made for.
         method: The method's name.
-        signals: Each user's `Signal`; if time is shared, the one it sends in its own slot.
+        signals: Each user's `Signal`. If time is shared, it is the one sent in the user's own
+            slot, and `rates`, `simulate` and `error_rates` take the whole tuple as `slots`.
         rates: Bits per channel use, computed from `slots` and `combiners`.
         value: The objective at `rates`.
         upper_bound: A proven bound on the best single-slot improper design's value, or None.
@@ -57,6 +59,12 @@ class Design:
     combiners: tuple[ComplexArray | None, ...] | None = field(repr=False)
     history: tuple[float, ...] = field(repr=False)
     details: Mapping[str, float | int | str] = field(repr=False)
+
+    def __post_init__(self) -> None:
+        if len(self.slots) > 1:
+            signals = TakingTurns(self.signals)
+            signals.slots = self.slots
+            object.__setattr__(self, "signals", signals)
 
     @property
     def precoders(self) -> tuple[Precoder, ...]:

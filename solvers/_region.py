@@ -1,5 +1,7 @@
 """The rate region of two users: its boundary, and what time sharing adds."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +22,7 @@ _ROUND_OFF = 1e-9  # of each user's largest rate
 
 def rate_region(
     channel: Channel, power: ArrayLike, method: str = "auto", points: int = 41, **options: Any
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Trace the boundary of the rate pairs that a method reaches for two users.
 
     Each row solves for the profile ``(profile_0, 1 - profile_0)`` and holds the pair

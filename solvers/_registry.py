@@ -81,7 +81,9 @@ def find_method(
     method = table[name]
     if not method.supports(channel, objective):
         if method.channels.contains(channel):
-            need = f"takes {' or '.join(method.objectives)}, not {objective}"
+            wanted = method.objectives[0]
+            need = f"takes {wanted}, not {objective}"
+            need += " (the default objective); give weights" * (wanted == "weights")
         else:
             need = f"needs {method.channels.description}"
         working = sorted(m.name for m in table.values() if m.supports(channel, objective))

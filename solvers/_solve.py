@@ -1,5 +1,7 @@
 """The entry point to every method."""
 
+from __future__ import annotations
+
 import warnings
 from typing import Any
 
@@ -72,6 +74,12 @@ def _warn_outside_working_range(problem: Problem) -> None:
         for k in users
         for j in users
     )
+    if 0 < snr < 1 / _TRUSTED_LINK_SNR:
+        warnings.warn(
+            f"the strongest link is {-10 * np.log10(snr):.0f} dB below the noise; "
+            "are channel, power and noise in the same units?",
+            stacklevel=3,
+        )
     if snr > _TRUSTED_LINK_SNR:
         warnings.warn(
             f"a link is {10 * np.log10(snr):.0f} dB above the noise, beyond the solvers' working "

@@ -10,7 +10,7 @@ from .._general.designs import best_improper
 from .._general.options import effort_of
 from .._problem import Problem
 from .._registry import ANY_CHANNEL, TWO_USER, register
-from .optimal import optimal
+from .optimal import check_options, optimal
 
 
 @register("auto", channels=ANY_CHANNEL, objectives=("profile", "weights"))
@@ -24,6 +24,7 @@ def auto(
     max_boxes: int = 5_000_000,
 ) -> Solution:
     """`optimal` for two single-antenna users, with its three options; else a search."""
+    check_options(tolerance, bound, max_boxes)
     effort = effort_of(problem, start, starts)
     if not TWO_USER.contains(problem.channel):
         return best_improper(problem, effort)

@@ -23,13 +23,7 @@ def optimal(
     """
     from .._two_user.search import global_search  # imports numba
 
-    is_number = isinstance(tolerance, numbers.Real) and not isinstance(tolerance, bool)
-    if not is_number or not 0 < tolerance < math.inf:
-        raise ValueError(f"tolerance must be a positive number of bits, not {tolerance!r:.60}")
-    if not isinstance(bound, bool | np.bool_):
-        raise ValueError(f"bound must be True or False, not {bound!r:.60}")
-    max_boxes = whole_number(max_boxes, "max_boxes", least=1, most=10**9)
-
+    max_boxes = check_options(tolerance, bound, max_boxes)
     found = global_search(model_of(problem), float(tolerance) if bound else math.inf, max_boxes)
     status: Status
     if bound and found.bound - found.value <= tolerance:
@@ -44,3 +38,13 @@ def optimal(
         upper_bound=found.bound if bound else None,
         details={"boxes": found.boxes},
     )
+
+
+def check_options(tolerance: float, bound: bool, max_boxes: int) -> int:
+    """Refuse bad options, and give `max_boxes` as an integer."""
+    is_number = isinstance(tolerance, numbers.Real) and not isinstance(tolerance, bool)
+    if not is_number or not 0 < tolerance < math.inf:
+        raise ValueError(f"tolerance must be a positive number of bits, not {tolerance!r:.60}")
+    if not isinstance(bound, bool | np.bool_):
+        raise ValueError(f"bound must be True or False, not {bound!r:.60}")
+    return whole_number(max_boxes, "max_boxes", least=1, most=10**9)

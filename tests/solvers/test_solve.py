@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from simulator import Channel, Signal
+from simulator import Channel, Signal, rates, simulate
 from solvers import _registry, solve
 from solvers._design import Solution
 
@@ -97,3 +97,23 @@ def test_cvxpy_is_imported_only_for_joint():
         "sys.exit('cvxpy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_signals_of_a_time_shared_design_are_not_sent_at_once():
+    channel = Channel([[1, 0.9j], [0.8 + 0.5j, 1]])
+    design = pickle.loads(pickle.dumps(solve(channel, 15, "tdma")))
+    assert [signal.power for signal in design.signals] == pytest.approx([15, 15])
+    assert rates(channel, design.signals) == pytest.approx([2, 2])
+    assert simulate(channel, design.signals).rates.estimate.tolist() == pytest.approx([2, 2], 0.01)
+    with pytest.raises(ValueError, match=r"design\.simulate"):
+        simulate(channel, design)
+
+
+def test_mixed_up_units_get_a_warning():
+    with pytest.warns(UserWarning, match="110 dB below the noise"):
+        solve(Channel([[1e-6]]), 10)
+
+
+def test_auto_refuses_bad_options_on_any_channel():
+    with pytest.raises(ValueError, match="tolerance must be"):
+        solve(Channel([[1]]), 10, tolerance=-5)
