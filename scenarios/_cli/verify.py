@@ -25,6 +25,9 @@ def command(
     method: Annotated[str | None, Option(help=_PICKS)] = None,
     snr_db: Annotated[float | None, Option(help=_PICKS)] = None,
     draw: Annotated[int | None, Option(help=_PICKS)] = None,
+    objective: Annotated[int | None, Option(help=_PICKS)] = None,
+    modulation: Annotated[str | None, Option(help=_PICKS)] = None,
+    receiver: Annotated[str | None, Option(help=_PICKS)] = None,
     tolerance: Annotated[str, Option(help="The error that is no fault: 0.01 or 1%.")] = "0",
     false_alarm: Annotated[float, Option(help="The chance that correct samples fail.")] = 1e-3,
     remove_dc: Annotated[bool, Option("--remove-dc", help="Let a DC offset pass.")] = False,
@@ -49,9 +52,10 @@ def command(
     from .._recordings.recording import read_recording
 
     where = {"point": point, "method": method, "snr_db": snr_db, "draw": draw}
+    where |= {"objective": objective, "modulation": modulation, "receiver": receiver}
     where = {key: value for key, value in where.items() if value is not None}
     if design is None and (where or user is not None):
-        raise ValueError("--user, --point, --method, --snr-db and --draw need --design")
+        raise ValueError("--user and the options that pick a stored design need --design")
     if (design is None) == (covariance is None) or (design and pseudo_covariance):
         raise ValueError("give the target by --covariance (and --pseudo-covariance), or --design")
     target = _stored(design, user, where) if design else _typed(str(covariance), pseudo_covariance)
@@ -79,6 +83,9 @@ def command(
         remove_dc=remove_dc,
     )
     typer.echo(outcome)
+    far_off = not 0.1 * target.power < outcome.signal.power < 10 * target.power
+    if far_off and (count := sent.quantisation_step):
+        typer.echo(f"One count was taken as {count:.6g}; --scale gives its value.", err=True)
     raise typer.Exit(0 if outcome.passed else 1)
 
 
@@ -98,7 +105,7 @@ def _stored(folder: Path, user: int | None, where: dict[str, Any]) -> "Signal":
     if user is None and len(signals) == 1:
         return signals[0]
     if user is None or not 0 <= user < len(signals):
-        raise ValueError(f"say whose signal it is with --user, from 0 to {len(signals) - 1}")
+        raise ValueError(f"--user must say whose signal it is, from 0 to {len(signals) - 1}")
     return signals[user]
 
 

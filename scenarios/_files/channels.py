@@ -1,5 +1,7 @@
 """Channels from a researcher's own file."""
 
+from __future__ import annotations
+
 import numbers
 import warnings
 from collections.abc import Mapping, Sequence
@@ -27,11 +29,11 @@ class StoredChannels(Sequence[Channel]):
     """The draws of a file. Each `Channel` is built when it is asked for."""
 
     def __init__(self, links: Links, noise: ArrayLike) -> None:
-        self.links = links
+        self._links = links
         self._noise = Channel([[link[0] for link in row] for row in links], noise).noise
 
     def __len__(self) -> int:
-        return len(self.links[0][0])
+        return len(self._links[0][0])
 
     @overload
     def __getitem__(self, index: int) -> Channel: ...
@@ -40,7 +42,7 @@ class StoredChannels(Sequence[Channel]):
     def __getitem__(self, index: int | slice) -> Channel | Sequence[Channel]:
         if not range(len(self))[index] and isinstance(index, slice):
             return ()
-        links = [[link[index] for link in row] for row in self.links]
+        links = [[link[index] for link in row] for row in self._links]
         return (StoredChannels if isinstance(index, slice) else Channel)(links, self._noise)
 
     def __repr__(self) -> str:

@@ -54,7 +54,7 @@ def describe_reading(channels: StoredChannels) -> Iterator[str]:
     yield f"Users: {users}"
     yield f"Receive antennas: {', '.join(map(str, first.receive_antennas))}"
     yield f"Transmit antennas: {', '.join(map(str, first.transmit_antennas))}"
-    gains = np.array([[np.mean(np.abs(link) ** 2) for link in row] for row in channels.links])
+    gains = np.array([[np.mean(np.abs(link) ** 2) for link in row] for row in channels._links])
     with np.errstate(divide="ignore"):
         decibels = 10 * np.log10(gains)
     shown = range(min(users, _USERS_SHOWN))

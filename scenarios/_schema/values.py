@@ -98,6 +98,8 @@ def number(value: Any) -> complex:
 
 
 def real(value: Any) -> float:
+    if isinstance(value, str) and ":" in value:
+        raise ValueError("must be a number; write a range as {start = 0, stop = 30, step = 5}")
     parsed = number(value)
     if parsed.imag or not math.isfinite(parsed.real):
         raise ValueError(f"must be a finite real number, not {value!r:.60}")

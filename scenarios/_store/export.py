@@ -47,7 +47,10 @@ def export_results(folder: PathLike, path: PathLike, *, overwrite: bool = False)
         paths += [path.with_stem(f"{path.stem}-{part}") for part in parts]
     for target in paths:
         if target.exists() and not overwrite:
-            raise ValueError(f"{target} exists; choose another name, or ask to overwrite it")
+            raise ValueError(
+                f"{target} exists; choose another name, or replace it with --overwrite "
+                "(overwrite=True)"
+            )
     frame = load_results(folder)
     if frame.empty:
         raise ValueError(f"{folder} holds no finished point yet")

@@ -60,7 +60,7 @@ def test_the_channels_have_the_printed_interference_ratios():
         ("figure-1", "separate", 0.5, "1", "separate design"),
         ("figure-3", "proper", 1.5, "3", "enlarge the region"),
         ("figure-3", "proper", 1.5, "3", "time sharing"),
-        ("figure-3", "joint", 0.9, "3", "almost optimal"),
+        ("figure-3", "joint", 0.9, "3", "almost optimal, as a pair"),
         ("figure-3", "separate", 0.9, "3", "close to optimal"),
         ("figure-4", "optimal", 1.1, "4", "nothing notable"),
         ("figure-4", "rank1", 1.5, "4", "strictly inside"),

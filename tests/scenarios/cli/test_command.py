@@ -115,7 +115,8 @@ def test_new_writes_a_valid_file_and_never_replaces_one(igsim):
 def test_the_starting_file_suggests_only_real_keys():
     text = Path(_cli.__file__).with_name("new.toml").read_text()
     known = {*scenarios.Scenario.model_fields, *CHANNEL_KEYS, *ImpairmentsTable.model_fields}
-    assert set(re.findall(r"^# (\w+) = ", text, re.MULTILINE)) - known == {"tolerance"}
+    options_of_auto = {"tolerance", "starts"}
+    assert set(re.findall(r"^# (\w+) = ", text, re.MULTILINE)) - known == options_of_auto
 
 
 def test_list_describes_the_bundled_scenarios(igsim):
