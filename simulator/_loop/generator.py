@@ -82,12 +82,16 @@ def box_muller(first: Any, second: Any, scale: float) -> tuple[Any, Any]:
     exponent = _as_number(shifted >> 52) - 1023.0
     mantissa = as_reals((shifted & _MANTISSA) + _ROOT_HALF)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    minus_log = multiply_add(exponent, -math.log(2), ratio * _series(ratio * ratio, _ATANH))
     # 52 bits give an angle within 45 degrees of zero; two more pick the quarter of the circle.
-    radius = as_reals(as_words(square_root(minus_log) * scale) ^ (second << 63))
     angle = (as_reals((second >> 12) | _ONE) - 1.5) * (math.pi / 2)
+    # In this order, the cosine fills the wait for the division and the sine that for the root.
     square = angle * angle
-    cosine, sine = radius * _series(square, _COSINE), radius * angle * _series(square, _SINE)
+    cosine = _series(square, _COSINE)
+    minus_log = multiply_add(exponent, -math.log(2), ratio * _series(ratio * ratio, _ATANH))
+    root = square_root(minus_log)
+    sine = angle * _series(square, _SINE)
+    radius = as_reals(as_words(root * scale) ^ (second << 63))
+    cosine, sine = radius * cosine, radius * sine
     return choose(second & 2, sine, cosine), choose(second & 2, cosine, sine)
 
 
