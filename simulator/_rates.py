@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack
 
 from ._channel import Channel
 from ._impairments import Impairments, mixers_of, radiated
@@ -34,10 +33,9 @@ class Reception(NamedTuple):
         if not wanted.size:
             return np.zeros(0)
         # Factors have the root of the covariances' condition number, which matters at 80 dB.
-        # LAPACK is called directly, as NumPy's wrappers double the time at these sizes.
-        root = lapack.dgeqrf(unwanted.T)[0][: len(unwanted)]
-        whitened, _ = lapack.dtrtrs(root, wanted, trans=1)
-        return np.linalg.svd(whitened, compute_uv=False) ** 2
+        # Not SciPy's LAPACK: its threads and NumPy's wait on each other, at 16 antennas for 7 ms.
+        root = np.transpose(np.linalg.qr(unwanted.T, mode="r"))
+        return np.linalg.svd(np.linalg.solve(root, wanted), compute_uv=False) ** 2
 
 
 def rates(
