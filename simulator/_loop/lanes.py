@@ -17,10 +17,10 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 _FEATURES = numba.config.CPU_FEATURES
-_WIDE = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
+WIDE = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
 
-REGISTER = 8 if _WIDE else 4  # doubles in one register
-LANES = 32 if _WIDE else 8  # four such values fill half of the registers
+REGISTER = 8 if WIDE else 4  # doubles in one register
+LANES = 4 * REGISTER  # four independent chains of instructions hide the generator's latency
 
 Lowered = tuple[Any, Callable[..., Any]]
 

@@ -7,7 +7,7 @@ another.
 from .._inputs import RealArray
 from .._jit import compiled, kernel
 from .generator import Source, draw_gaussian, draw_qam
-from .lanes import LANES, load, load_one, multiply_add, spread, store
+from .lanes import LANES, WIDE, load, load_one, multiply_add, spread, store
 from .link import Link
 
 # Streams of random numbers are numbered by kind, user and antenna, so that one user's noise does
@@ -16,7 +16,7 @@ _NOISE_STREAMS = 1 << 31
 _STREAMS_PER_USER = 1 << 16
 
 # Input rows that stay in the first-level cache while every output row takes its share of them.
-_PANEL = 4096 // LANES
+_PANEL = 128
 
 
 @kernel
@@ -78,8 +78,9 @@ def _add_product(
     source: int,
     target: int,
 ) -> None:
-    """``target += matrix @ source``, for an even number of rows, four at a time in registers."""
-    for row in range(0, rows - 2, 4):
+    """``target += matrix @ source``, for an even number of rows, with the sums in registers."""
+    in_fours = rows - rows % 4 if WIDE else 0  # four rows' sums need AVX-512's 32 registers
+    for row in range(0, in_fours, 4):
         out, first = target + row * LANES, at + row * stride
         a, b = load(work, out), load(work, out + LANES)
         c, d = load(work, out + 2 * LANES), load(work, out + 3 * LANES)
@@ -93,8 +94,8 @@ def _add_product(
         store(work, out + LANES, b)
         store(work, out + 2 * LANES, c)
         store(work, out + 3 * LANES, d)
-    if rows % 4:
-        out, first = target + (rows - 2) * LANES, at + (rows - 2) * stride
+    for row in range(in_fours, rows, 2):
+        out, first = target + row * LANES, at + row * stride
         a, b = load(work, out), load(work, out + LANES)
         for column in range(columns):
             value, entry = load(work, source + column * LANES), first + column
