@@ -84,19 +84,21 @@ def measure(users, antennas):
     }
     powers = [run(symbols) for run, symbols in runs.values()]
     np.testing.assert_allclose(powers, [powers[0]] * len(powers), rtol=0.05)
-    speeds = {name: [] for name in runs}
+    speeds, costs = {name: [] for name in runs}, []
     for _ in range(ROUNDS):
+        costs.append(unit_costs())
         for name, (run, symbols) in runs.items():
             time.sleep(0.3)  # the last contender's idle threads spin for a while
             speeds[name].append(symbols / seconds(run, symbols) / 1e6)
     row = {name: statistics.median(values) for name, values in speeds.items()}
-    row["limit"] = default_threads() / (work_per_symbol(users, antennas) @ unit_costs()) / 1e6
+    least = work_per_symbol(users, antennas) @ np.min(costs, axis=0)
+    row["limit"] = default_threads() / least / 1e6
     short = [seconds(functools.partial(simulate, channel, signals), 1000) for _ in range(200)]
     return row | {"1,000 symbols, ms": 1e3 * statistics.median(short)}
 
 
 def main():
-    normal, product = unit_costs()
+    normal, product = np.min([unit_costs() for _ in range(30)], axis=0)
     print(
         f"{default_threads()} cores; each draws {1e-6 / normal:.0f} million normals "
         f"or does {1e-9 / product:.1f} billion multiply-adds a second"

@@ -9,7 +9,7 @@ from simulator._loop.chunks import aligned
 from simulator._loop.generator import draw_gaussian
 from simulator._loop.lanes import LANES, load, load_one, multiply_add, store
 
-ROUNDS = 200_000
+ROUNDS = 5000  # under a millisecond, so that some runs meet no disturbance
 
 
 @kernel
@@ -21,21 +21,22 @@ def draw_only(work):
 
 @kernel
 def multiply_only(work):
-    a, b, c, d = load(work, 0), load(work, LANES), load(work, 2 * LANES), load(work, 3 * LANES)
+    # Twelve independent registers fill the pipelines, and fit on every processor.
+    a, b, c = load(work, 0), load(work, LANES), load(work, 2 * LANES)
     half = load_one(work, 4 * LANES)
     for _ in range(10 * ROUNDS):
         a, b = multiply_add(a, half, half), multiply_add(b, half, half)
-        c, d = multiply_add(c, half, half), multiply_add(d, half, half)
-    store(work, 0, a + b + c + d)
+        c = multiply_add(c, half, half)
+    store(work, 0, a + b + c)
 
 
 def unit_costs():
     """One core's seconds for a normal, and for a multiply-add that never leaves the registers."""
     work = aligned(16 * LANES)
     work[:] = 0.5
-    multiply = min(timeit.repeat(lambda: multiply_only(work), number=1, repeat=20))
-    draw = min(timeit.repeat(lambda: draw_only(work), number=1, repeat=20))
-    return np.array([draw / (2 * LANES * ROUNDS), multiply / (40 * LANES * ROUNDS)])
+    multiply = min(timeit.repeat(lambda: multiply_only(work), number=1, repeat=300))
+    draw = min(timeit.repeat(lambda: draw_only(work), number=1, repeat=300))
+    return np.array([draw / (2 * LANES * ROUNDS), multiply / (30 * LANES * ROUNDS)])
 
 
 def work_per_symbol(users, antennas):
