@@ -19,7 +19,7 @@ from simulator._loop.chunks import default_threads
 
 SIZES = [(2, 1), (3, 2), (4, 4), (8, 8), (16, 16)]
 BLOCKS = [2**power for power in range(8, 19)]
-SECONDS, ROUNDS = 0.4, 7
+SECONDS, ROUNDS = 1.0, 7
 
 
 def random_link(users, antennas):
