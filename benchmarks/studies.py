@@ -1,6 +1,6 @@
 """The command's start-up, and how a study's time and memory grow with its draws and workers.
 
-Run ``python benchmarks/studies.py`` on an idle machine; it takes about two minutes.
+Run ``python benchmarks/studies.py`` on an idle machine; it takes several minutes.
 """
 
 import os
@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 IGSIM = [sys.executable, "-c", "from scenarios._cli import main; main()"]
 POINTS_A_DRAW = 10
+STUDIES = [(1, 1), (100, 1), (1000, 1), (1000, 2)]  # draws and workers
+ROUNDS = 3
 
 
 class Cost(NamedTuple):
@@ -35,16 +37,14 @@ def igsim(*arguments: object, **environment: str) -> Cost:
 
 
 def study(folder: Path, draws: int, workers: int) -> Cost:
-    scenario = folder / f"{draws}-{workers}.toml"
+    scenario = Path(tempfile.mkdtemp(dir=folder)) / "study.toml"
     scenario.write_text(
         f"""snr_db = [0, 10, 20, 30, 40]
         methods = ["proper", "separate"]
         symbols = 100_000
         channel = {{model = "rayleigh", users = 2, draws = {draws}}}"""
     )
-    cost = igsim("run", scenario, "--out", scenario.with_suffix(""), "--workers", workers, "-q")
-    show(f"{draws * POINTS_A_DRAW:,} points, {workers} worker{'s' * (workers > 1)}", cost)
-    return cost
+    return igsim("run", scenario, "--out", scenario.with_suffix(""), "--workers", workers, "-q")
 
 
 def show(what: str, cost: Cost) -> None:
@@ -58,8 +58,11 @@ def main() -> None:
         show("--help", min(igsim("--help") for _ in range(5)))
         show("quickstart, first run", igsim("run", "quickstart", NUMBA_CACHE_DIR=f"{name}/cache"))
         show("quickstart", min(igsim("run", "quickstart") for _ in range(4)))
-        start, small, large = (study(folder, draws, 1) for draws in (1, 200, 2000))
-        two = study(folder, 2000, 2)
+        rounds = [[study(folder, *sizes) for sizes in STUDIES] for _ in range(ROUNDS)]
+    medians = [sorted(costs)[ROUNDS // 2] for costs in zip(*rounds, strict=True)]
+    for (draws, workers), cost in zip(STUDIES, medians, strict=True):
+        show(f"{draws * POINTS_A_DRAW:,} points, {workers} worker{'s' * (workers > 1)}", cost)
+    start, small, large, two = medians
     growth = (large.seconds - start.seconds) / (small.seconds - start.seconds)
     print(f"Ten times the draws: {large.seconds / small.seconds:.1f} times as long", end="")
     print(f" ({growth:.1f} without start-up), {large.megabytes - small.megabytes:.0f} MB more")
