@@ -41,8 +41,9 @@ def boundary():
 
 
 def test_rates_keep_their_digits(boundary):
+    # Near alignment at 80 dB, the last bit of the phase alone is worth 3e-13 of a rate.
     for model, point, exact in boundary:
-        assert rate_pair(model, point) == pytest.approx(exact, rel=1e-13, abs=0)
+        assert rate_pair(model, point) == pytest.approx(exact.tolist(), rel=1e-12, abs=0)
 
 
 def test_rates_that_a_point_has_are_never_ruled_out(boundary):
