@@ -26,7 +26,7 @@ from threadpoolctl import threadpool_limits
 from simulator import Channel, Signal
 from solvers._general.climb import Climb
 from solvers._general.network import Network, improper_network
-from solvers._problem import Problem
+from solvers._problem.problem import Problem
 
 DRAWS, TOLERANCE = 6, 1e-8
 

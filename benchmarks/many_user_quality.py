@@ -12,7 +12,7 @@ from simulator import Channel, rates
 from solvers import solve
 from solvers._general.designs import best_improper
 from solvers._general.options import Effort
-from solvers._problem import Problem
+from solvers._problem.problem import Problem
 
 KINDS = [(3, 1, 1), (4, 1, 1), (3, 1, 2), (3, 2, 1), (3, 2, 2), (4, 2, 2)]
 HEAVIER = 5

@@ -4,7 +4,7 @@ import timeit
 
 import numpy as np
 
-from simulator._jit import kernel
+from simulator._common.compilation import kernel
 from simulator._loop.chunks import aligned
 from simulator._loop.generator import draw_gaussian
 from simulator._loop.lanes import LANES, load, load_one, multiply_add, store

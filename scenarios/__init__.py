@@ -12,14 +12,14 @@ if TYPE_CHECKING:
     from ._analysis.region_figure import plot_region as plot_region
     from ._analysis.statistics import paired_gain as paired_gain
     from ._analysis.statistics import summarise as summarise
-    from ._files.channels import read_channels as read_channels
-    from ._recordings.recording import read_recording as read_recording
+    from ._channel_files.channels import read_channels as read_channels
+    from ._recording_files.recording import read_recording as read_recording
     from ._report.study import write_report as write_report
-    from ._schema.loading import load_scenario as load_scenario
     from ._schema.scenario import Scenario as Scenario
     from ._store.export import export_results as export_results
     from ._store.reading import load_design as load_design
     from ._store.reading import load_results as load_results
+    from ._study.loading import load_scenario as load_scenario
     from ._study.run import run as run
 
 # Each name is imported on first use, so that the command starts without NumPy or pandas.
@@ -28,7 +28,7 @@ _MODULES = {
     "export_results": "._store.export",
     "load_design": "._store.reading",
     "load_results": "._store.reading",
-    "load_scenario": "._schema.loading",
+    "load_scenario": "._study.loading",
     "paired_gain": "._analysis.statistics",
     "plot_error_rates": "._analysis.error_rate_figure",
     "plot_estimate_error": "._analysis.estimate_figure",
@@ -36,8 +36,8 @@ _MODULES = {
     "plot_iq": "._analysis.iq_figure",
     "plot_rates": "._analysis.rate_figures",
     "plot_region": "._analysis.region_figure",
-    "read_channels": "._files.channels",
-    "read_recording": "._recordings.recording",
+    "read_channels": "._channel_files.channels",
+    "read_recording": "._recording_files.recording",
     "run": "._study.run",
     "summarise": "._analysis.statistics",
     "write_report": "._report.study",

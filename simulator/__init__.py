@@ -1,17 +1,17 @@
 """The physics: channels, signals, rates, precoders, the sample loop and its checks."""
 
-from ._channel import Channel
-from ._error_rates import error_rates
-from ._impairments import Impairments, IQImbalance
-from ._precoder import Precoder
-from ._rates import rate_terms, rates
-from ._report import Report
-from ._schedule import Slot
-from ._signal import Signal
-from ._simulate import simulate, symbols_needed
-from ._verification import Verification
-from ._verify import verify
-from ._waveforms import Block, waveforms
+from ._detection.error_rates import error_rates
+from ._loop.waveforms import Block, waveforms
+from ._model.channel import Channel
+from ._model.impairments import Impairments, IQImbalance
+from ._model.precoder import Precoder
+from ._model.rates import rate_terms, rates
+from ._model.schedule import Schedule, Slot
+from ._model.signal import Signal
+from ._simulation.report import Report
+from ._simulation.simulate import simulate, symbols_needed
+from ._verification.verification import Verification
+from ._verification.verify import verify
 
 __all__ = [
     "Block",
@@ -20,6 +20,7 @@ __all__ = [
     "Impairments",
     "Precoder",
     "Report",
+    "Schedule",
     "Signal",
     "Slot",
     "Verification",

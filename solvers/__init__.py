@@ -1,7 +1,8 @@
 """Transmit design: from a channel, power limits and an objective to the users' signals."""
 
-from ._design import Design
-from ._region import rate_region
-from ._solve import solve
+from ._design.design import Design
+from ._design.region import rate_region
+from ._design.solve import solve
+from ._problem.problem import Problem
 
-__all__ = ["Design", "rate_region", "solve"]
+__all__ = ["Design", "Problem", "rate_region", "solve"]

@@ -21,7 +21,7 @@ def folder(pytestconfig, tmp_path_factory):
             folder / "source" / name,
             ignore=shutil.ignore_patterns("__pycache__", ".*"),
         )
-    for name in ("pyproject.toml", "setup.cfg", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "setup.cfg", "README.md", "LICENSE", "igsim.py"):
         shutil.copy(root / name, folder / "source")
     build = "from setuptools.build_meta import build_wheel; build_wheel('..')"
     subprocess.run([sys.executable, "-c", build], cwd=folder / "source", check=True)

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.markers import CARETDOWNBASE
 
-from simulator._inputs import unknown
-from simulator._modulation import levels_of
+from simulator._common.arguments import unknown
+from simulator._common.choices import levels_of
 
 from .points import DETECTION, chosen, each_once, has_error_rates, require_columns
 from .statistics import t_margin
@@ -39,7 +39,7 @@ def plot_error_rates(
         user: Whose errors. By default the users are pooled, by the bits or symbols they send.
         ax: Where to draw; by default a new figure, one column wide.
 
-    >>> from scenarios import run
+    >>> from igsim import run
     >>> keys = {"snr_db": [0, 6], "methods": "tdma", "modulations": "qpsk", "symbols": 1000}
     >>> plot_error_rates(run(keys | {"channel": {"matrix": [[1]]}})).get_ylabel()
     'Bit error rate'

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from simulator import Channel, simulate, symbols_needed
-from simulator._inputs import whole_number
-from simulator._schedule import Schedule
+from simulator import Channel, Signal, Slot, simulate, symbols_needed
+from simulator._common.arguments import whole_number
 
 from .style import axes_or_new, key, legend, looks
 
@@ -17,7 +16,7 @@ _USERS_SHOWN = 6
 
 def plot_estimate_error(
     channel: Channel,
-    signals: Schedule,
+    signals: Sequence[Signal] | Sequence[Slot],
     symbols: Sequence[int] | None = None,
     *,
     repeats: int = 30,
@@ -31,15 +30,14 @@ def plot_estimate_error(
     send anything. With a wrong precoder the markers level off at its error.
 
     Args:
-        channel: As for `simulator.simulate`.
-        signals: As for `simulator.simulate`.
+        channel: As for `simulate`.
+        signals: As for `simulate`.
         symbols: The lengths; by default seven, from the least allowed to 1,000 times that.
         repeats: The number of independent runs of each length.
         seed: Fixes all runs.
         ax: Where to draw; by default a new figure, one column wide.
-        **keywords: For `simulator.simulate`: `precoders`, `combiners`, `impairments`, `threads`.
+        **keywords: For `simulate`: `precoders`, `combiners`, `impairments`, `threads`.
 
-    >>> from simulator import Signal
     >>> plot_estimate_error(Channel([[1]]), [Signal(10)], [100, 10_000], repeats=5).get_xscale()
     'log'
     """
@@ -72,6 +70,8 @@ def plot_estimate_error(
     return ax
 
 
-def lengths_from_least(channel: Channel, signals: Schedule, decades: float) -> list[int]:
+def lengths_from_least(
+    channel: Channel, signals: Sequence[Signal] | Sequence[Slot], decades: float
+) -> list[int]:
     least = symbols_needed(channel, signals, precision=1e6)
     return [round(least * factor) for factor in np.logspace(0, decades, 7)]

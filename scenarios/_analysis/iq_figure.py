@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from simulator import Signal
-from simulator._inputs import ComplexArray, numeric, whole_number
+from simulator._common.arguments import ComplexArray, numeric, whole_number
 
 from .style import axes_or_new, legend, looks
 
@@ -28,7 +28,7 @@ def plot_iq(
         antenna: Which antenna to show.
         ax: Where to draw; by default a new figure.
 
-    >>> from simulator import Channel, Precoder, waveforms
+    >>> from igsim import Channel, Precoder, waveforms
     >>> target = Signal(1, 0.8j)
     >>> block = next(waveforms(Channel([[1]]), [Precoder.from_signal(target)], symbols=2000))
     >>> plot_iq(block.x[0], target).get_xlabel()

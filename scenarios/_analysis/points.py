@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simulator._inputs import unknown
+from simulator._common.arguments import unknown
 
 METRICS = {
     "value": "Objective",

@@ -27,7 +27,7 @@ def plot_rates(
         user: Whose rate, for the metric ``"rate"``.
         ax: Where to draw; by default a new figure, one column wide.
 
-    >>> from scenarios import run
+    >>> from igsim import run
     >>> plot_rates(run("quickstart"), "min_rate").get_ylabel()
     'Smallest rate (bit per channel use)'
     """
@@ -55,7 +55,7 @@ def plot_gain(
 ) -> Axes:
     """`paired_gain` against SNR, with 95 % bands; the other arguments are those of `plot_rates`.
 
-    >>> from scenarios import run
+    >>> from igsim import run
     >>> plot_gain(run("quickstart")).get_ylabel()
     'Gain over proper (bit per channel use)'
     """

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from simulator._inputs import unknown
-from solvers._region import time_sharing_hull
+from simulator._common.arguments import unknown
+from simulator._common.hull import time_sharing_hull
 
 from .points import chosen, each_once, require_columns
 from .style import BITS, axes_or_new, key, legend, looks
@@ -30,14 +30,13 @@ def plot_region(
 
     Args:
         frame: The results of a two-user study with several profiles or weights; or a frame from
-            `solvers.rate_region`, or a dict of such frames by label.
+            `rate_region`, or a dict of such frames by label.
         snr_db: Which SNR, if the study has several.
         draw: Which channel. By default each objective's rate pair is averaged over the draws.
         hulls: Whether to draw the hulls, as dashed lines; or the methods for which to.
         ax: Where to draw; by default a new figure, one column wide.
 
-    >>> from simulator import Channel
-    >>> from solvers import rate_region
+    >>> from igsim import Channel, rate_region
     >>> region = rate_region(Channel([[1, 1], [1, 1]]), power=3, method="proper", points=5)
     >>> plot_region({"proper": region}).get_xlabel()
     'Rate of user 0 (bit per channel use)'

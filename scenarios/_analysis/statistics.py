@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from simulator._inputs import probability, unknown
+from simulator._common.arguments import probability, unknown
 
 from .points import By, group_keys, per_point
 
@@ -29,7 +29,7 @@ def summarise(
         the ``simulated`` values, the number of ``draws`` used, and those ``missing`` because
         their point could not be computed.
 
-    >>> from scenarios import run
+    >>> from igsim import run
     >>> channel = {"model": "rayleigh", "users": 2, "draws": 50}
     >>> frame = run({"snr_db": 20, "methods": "separate", "symbols": 0, "channel": channel})
     >>> summarise(frame, "min_rate")[["method", "draws", "mean", "low", "high"]].round(1)
@@ -70,7 +70,7 @@ def paired_gain(
         baseline's mean, with ``percent_low`` and ``percent_high`` (delta method); and of the
         ``draws``, how many came out ``better`` and ``worse``.
 
-    >>> from scenarios import run
+    >>> from igsim import run
     >>> gains = paired_gain(run("quickstart"), "min_rate")
     >>> gains[["method", "gain", "better"]].round(1)
          method  gain  better

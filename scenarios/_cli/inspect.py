@@ -34,8 +34,8 @@ def command(
     scale: Annotated[float | None, typer.Option(help="A factor on every amplitude.")] = None,
 ) -> None:
     """Show what a channel file holds and how it would be read."""
-    from .._files import describe
-    from .._files.channels import StoredChannels, read_channels
+    from .._channel_files import describe
+    from .._channel_files.channels import StoredChannels, read_channels
 
     given: dict[str, Any] = {
         "variable": variable,

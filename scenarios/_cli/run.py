@@ -28,7 +28,7 @@ def command(
     """Design and simulate every point of a scenario."""
     # At its usual pace, collecting garbage during the imports takes a fifth of a short run.
     gc.set_threshold(50_000)
-    from .._schema.loading import is_results_folder, load_scenario
+    from .._study.loading import is_results_folder, load_scenario
     from .._study.run import run
     from .summary import summary_lines
 

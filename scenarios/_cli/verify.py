@@ -49,7 +49,7 @@ def command(
     """Test recorded samples against a target covariance and pseudo-covariance."""
     from simulator import verify
 
-    from .._recordings.recording import read_recording
+    from .._recording_files.recording import read_recording
 
     where = {"point": point, "method": method, "snr_db": snr_db, "draw": draw}
     where |= {"objective": objective, "modulation": modulation, "receiver": receiver}
@@ -92,7 +92,7 @@ def command(
 def _typed(covariance: str, pseudo_covariance: str | None) -> "Signal":
     from simulator import Signal
 
-    from .._recordings.target import matrix_from
+    from .._recording_files.target import matrix_from
 
     pseudo = matrix_from(pseudo_covariance, "--pseudo-covariance") if pseudo_covariance else None
     return Signal(matrix_from(covariance, "--covariance"), pseudo)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from solvers._region import time_sharing_hull
+from simulator._common.hull import time_sharing_hull
 
 from .._analysis.region_figure import boundaries
 from .._report.page import Table

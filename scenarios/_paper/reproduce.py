@@ -9,8 +9,8 @@ import pandas as pd
 from .._report.page import Page, require_own
 from .._report.study import verdict_on
 from .._schema.bundled import bundled_file
-from .._schema.loading import load_scenario
 from .._schema.scenario import Scenario
+from .._study.loading import load_scenario
 from .._study.run import run
 from .claims import claims_table
 from .figures import paper_plates

@@ -5,15 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from simulator import Impairments, Precoder, Signal, waveforms
-from simulator._impairments import radiated
-from simulator._rates import receptions
+from simulator import Impairments, Precoder, simulate, symbols_needed, waveforms
 from solvers import Design
 
 from .._analysis.estimate_figure import lengths_from_least, plot_estimate_error
 from .._analysis.iq_figure import plot_iq
 from .._analysis.style import title
-from .._files.text import PathLike
+from .._formats.text import PathLike
 from .._schema.scenario import Scenario
 from .._store.reading import load_design
 from .page import Plate
@@ -56,16 +54,16 @@ def _scatter(design: Design, impairments: Impairments | None, which: str) -> Pla
     channel, signals = design.channel, design.slots[0].signals
     precoders = [Precoder.from_signal(signal) for signal in signals]
     blocks = list(waveforms(channel, precoders, _SAMPLES, impairments=impairments))
-    sent, arriving = radiated(signals, impairments), receptions(channel, signals, impairments)
+    least = symbols_needed(channel, signals, precision=1e6)
+    targets = simulate(channel, signals, least, impairments=impairments).targets
     users = [k for k, signal in enumerate(signals) if signal.power > 0][:2]
     caption = f"Samples at the first antenna, with ellipses at two standard deviations: {which}."
     plate = Plate("iq", caption, (3.58 * len(users), 2.0), columns=2 * len(users))
     panels = iter(plate.axes)
     for k in users:
-        factor = np.hstack([arriving[k].wanted, arriving[k].unwanted])
         for verb, samples, target in (
-            ("sends", [block.x[k] for block in blocks], sent[k]),
-            ("receives", [block.y[k] for block in blocks], Signal._from_gram(factor @ factor.T)),
+            ("sends", [block.x[k] for block in blocks], targets["transmitted"][k]),
+            ("receives", [block.y[k] for block in blocks], targets["received"][k]),
         ):
             title(plot_iq(np.hstack(samples), target, ax=next(panels)), f"User {k} {verb}")
     for ax in plate.axes[1:]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._files.text import PathLike
+from .._formats.text import PathLike
 from .._store.manifest import Manifest, read_manifest
 from .._store.reading import load_results
 from . import study_tables

@@ -9,7 +9,7 @@ from .._analysis.error_rate_figure import plot_error_rates
 from .._analysis.points import has_error_rates
 from .._analysis.rate_figures import plot_gain, plot_rates, plot_spread, plot_users
 from .._analysis.region_figure import REGION_SIZE, plot_region
-from .._files.text import PathLike
+from .._formats.text import PathLike
 from .._schema.scenario import Scenario
 from .page import Plate
 from .point_figures import point_plates

@@ -11,7 +11,7 @@ def bundled_names() -> list[str]:
 
 def bundled_file(name: str) -> Path:
     if name.lower() not in bundled_names():
-        from simulator._inputs import unknown
+        from simulator._common.arguments import unknown
 
         raise unknown("bundled scenario", name, bundled_names())
     return _FOLDER / f"{name.lower()}.toml"

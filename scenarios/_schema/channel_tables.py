@@ -8,7 +8,7 @@ from typing import Annotated, Any, Protocol, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from simulator import Channel
-from simulator._inputs import MAX_USERS, unknown
+from simulator._common.arguments import MAX_USERS, unknown
 
 from .fading import MAX_DRAWS, Antennas, FadingModel
 from .values import Real, Reals, Table, Word, complex_text, fold_keys, nested, number, whole
@@ -63,7 +63,7 @@ class ChannelFile(Table):
     scale: Real | None = None
 
     def open(self, seed: int) -> Draws:
-        from .._files.channels import read_channels
+        from .._channel_files.channels import read_channels
 
         keywords = self.model_dump(exclude_none=True, exclude={"file"})
         for key in ("receive_antennas", "transmit_antennas"):

@@ -6,7 +6,13 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from simulator import Channel
-from simulator._inputs import MAX_ANTENNAS, MAX_TOTAL_ANTENNAS, MAX_USERS, per_user, unknown
+from simulator._common.arguments import (
+    MAX_ANTENNAS,
+    MAX_TOTAL_ANTENNAS,
+    MAX_USERS,
+    per_user,
+    unknown,
+)
 
 from .values import Listed, Real, Reals, Table, Word, for_each_user, whole
 

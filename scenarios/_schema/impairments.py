@@ -5,7 +5,6 @@ from typing import Annotated, Any
 from pydantic import Field, StrictBool
 
 from simulator import Impairments, IQImbalance
-from simulator._impairments import Mixers
 
 from .values import Listed, Real, Table, for_each_user
 
@@ -38,7 +37,7 @@ def impairment_keys(value: Any) -> Any:
         return value
     keys: dict[str, Any] = {"precompensate": value.precompensate}
     for side in ("transmit", "receive"):
-        given: Mixers = getattr(value, side)
+        given = getattr(value, side)
         listed = [given] if isinstance(given, IQImbalance | None) else given
         mixers = [mixer or IQImbalance() for mixer in listed]
         keys[f"{side}_gain_db"] = [mixer.gain_db for mixer in mixers]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from simulator import Signal
-from simulator._inputs import unknown
+from simulator._common.arguments import unknown
 
 from .values import as_list, complex_text, fold_keys, is_list, nested, number, real
 

@@ -15,9 +15,8 @@ from pydantic import (
     model_validator,
 )
 
-from simulator._detection.receivers import receiver_name
-from simulator._inputs import unknown
-from simulator._modulation import MODULATIONS, levels_of
+from simulator._common.arguments import unknown
+from simulator._common.choices import MODULATIONS, levels_of, receiver_name
 
 from .channel_tables import CHANNEL_KEYS, channel_table
 from .impairments import ImpairmentsTable, impairment_keys

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
-from simulator._inputs import unknown, whole_number
+from simulator._common.arguments import unknown, whole_number
 
-from .._files.text import parse_complex
+from .._formats.text import parse_complex
 
 
 class Table(BaseModel):

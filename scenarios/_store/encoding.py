@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator import Channel, Signal, Slot
-from simulator._inputs import ComplexArray, frozen
+from simulator import Channel, Schedule, Signal, Slot
+from simulator._common.arguments import ComplexArray, frozen
 from solvers import Design
 
 Rows = dict[str, list[Any]]
@@ -155,7 +155,7 @@ def design_of(rows: Sequence[Mapping[str, Any]], channel: Channel, method: str) 
         value=first["value"],
         upper_bound=None if math.isnan(first["upper_bound"]) else first["upper_bound"],
         status=first["status"],
-        slots=tuple(slots),
+        slots=Schedule(slots),
         combiners=None if all(combiner is None for combiner in combiners) else combiners,
         history=tuple(first["history"]),
         details=json.loads(first["details"]),

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._files.text import PathLike, describe_bytes
+from .._formats.text import PathLike, describe_bytes
 from .atomic import atomic_file
 from .manifest import read_manifest
 from .matrices import Matrices, stored_matrices
@@ -29,7 +29,7 @@ def export_results(folder: PathLike, path: PathLike, *, overwrite: bool = False)
     Returns:
         The files written. ``docs/results.md`` describes them.
 
-    >>> from scenarios import run
+    >>> from igsim import run
     >>> folder = getfixture("tmp_path")
     >>> _ = run({"snr_db": 0, "methods": "tdma", "channel": {"matrix": [["1+2j"]]}}, folder / "a")
     >>> table, designs, channels = export_results(folder / "a", folder / "a.csv")

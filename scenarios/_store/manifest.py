@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from .._files.text import PathLike, read_text
+from .._formats.text import PathLike, read_text
 from .._schema.channel_tables import ChannelFile
 from .._schema.scenario import Scenario
 from .atomic import atomic_file

@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator import Channel
 
-from .._files.text import PathLike
+from .._formats.text import PathLike
 from .manifest import read_manifest
 from .reading import stored_points
 
@@ -45,8 +45,8 @@ def stored_matrices(folder: PathLike, frame: "pd.DataFrame") -> Matrices:
             continue
         precoders = design.precoders
         found: dict[str, Sequence[np.ndarray | None]] = {
-            "covariance": [signal.covariance for signal in design.signals],
-            "pseudo_covariance": [signal.pseudo_covariance for signal in design.signals],
+            "covariance": [signal.covariance for signal in design.signals[:]],
+            "pseudo_covariance": [signal.pseudo_covariance for signal in design.signals[:]],
             "b1": [precoder.b1 for precoder in precoders],
             "b2": [precoder.b2 for precoder in precoders],
             "combiner": design.combiners or (),

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from simulator import Channel
-from simulator._inputs import unknown, whole_number
+from simulator._common.arguments import unknown, whole_number
 from solvers import Design
 
-from .._files.text import PathLike
+from .._formats.text import PathLike
 from .encoding import COLUMNS, channel_of, design_of
 from .manifest import Manifest, read_manifest
 from .parts import DamagedPartError, frame_of, list_parts
@@ -50,7 +50,7 @@ def load_design(folder: PathLike, row: Any = None, **where: Any) -> Design:
     ``objective``, ``modulation`` and ``receiver`` as single it out. With impairments, the channel
     is the true one, and the rates are those of the row.
 
-    >>> from scenarios import run
+    >>> from igsim import run
     >>> folder = getfixture("tmp_path")
     >>> scenario = {"power": 12, "symbols": 0, "channel": {"matrix": [[1, 1j], [1j, 1]]}}
     >>> frame = run(scenario | {"methods": ["proper", "separate"]}, out=folder)

@@ -7,19 +7,24 @@ from typing import Any
 
 import numpy as np
 
+from simulator._common.progress import Progress, duration
+
 from .._store.writing import MemoryStore
 from .batch import Batch, Outcome
 from .plan import Plan
 from .pools import Pool
-from .progress import Progress
 
 _BATCH_SECONDS = 0.25
 _CRASHED = "its worker process died twice, perhaps for lack of memory"
 
 
 class Dispatcher:
-    def __init__(self, plan: Plan, store: MemoryStore, progress: Progress) -> None:
-        self._plan, self._store, self._progress = plan, store, progress
+    def __init__(self, plan: Plan, store: MemoryStore, progress: bool) -> None:
+        self._plan, self._store = plan, store
+        self._failed, self._workers = store.failed, 1
+        self.progress = Progress(
+            plan.points, None if progress else False, self._describe, int(store.done.sum())
+        )
         self._pending = np.flatnonzero(~store.done)
         self._finished, self._seconds = 0, 0.0
         self._seconds_each = 0.0  # of recent points
@@ -51,7 +56,7 @@ class Dispatcher:
 
         while self.pending or running or lost:
             workers = pool.size()
-            self._progress.show_workers(workers)
+            self._show(workers)
             # A dead worker takes other batches with it. Only alone does a point show its guilt.
             if alone := bool(lost) and not running:
                 submit(self._batch([lost.popleft()]))
@@ -74,7 +79,7 @@ class Dispatcher:
                 return finished.get(timeout=0.5)
             except queue.Empty:
                 self._store.save_if_due()
-                self._progress.show_workers(pool.size())
+                self._show(pool.size())
 
     def _next_batch(self, workers: int) -> Batch:
         # Long enough to hide the cost of dispatch, short enough for workers to finish together.
@@ -94,4 +99,19 @@ class Dispatcher:
         # The methods' costs differ widely, so the average spans several rounds of them.
         span = min(self._finished, outcome.points + 4 * self._plan.points_a_round)
         self._seconds_each += (outcome.seconds - outcome.points * self._seconds_each) / span
-        self._progress.advance(outcome.points, outcome.failed)
+        self._failed += outcome.failed
+        self.progress.advance(outcome.points)
+
+    def _show(self, workers: int) -> None:
+        self._workers = workers
+        self.progress.advance()
+
+    def _describe(self, done: int, total: int, left: float | None) -> str:
+        facts = [f"{done:,} of {total:,} points"]
+        if self._failed:
+            facts.append(f"{self._failed:,} failed")
+        if self._workers != 1:
+            facts.append(f"{self._workers} workers" if self._workers else "waiting for a worker")
+        if left and self._finished > 2:  # the first points include compilation
+            facts.append(f"about {duration(left)} left")
+        return ", ".join(facts)

@@ -7,12 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator import Channel
-from simulator._inputs import RealArray, per_user, whole_number
-from simulator._simulate import least_symbols
-from solvers import solve
-from solvers._problem import Objective, Problem
-from solvers._registry import find_method
+from simulator import Channel, symbols_needed
+from simulator._common.arguments import RealArray, per_user, whole_number
+from solvers import Design, Problem, solve
 
 from .._schema.options import keywords
 from .._schema.scenario import Scenario
@@ -30,7 +27,7 @@ class Point(NamedTuple):
     draw: int
     snr_db: float | None  # None if the scenario gives the power limits themselves
     objective: int
-    objective_kind: Objective
+    objective_kind: str
     coefficients: tuple[float, ...]
     method: str
     modulation: str  # this and the receiver are empty without error rates
@@ -46,7 +43,7 @@ class Plan:
         channel = self.channels[0].extended(scenario.uses)
         self.users = channel.users
         self._snrs = scenario.snr_db or (None,)
-        self._kind: Objective = "profile" if scenario.weights is None else "weights"
+        self._kind: str = "profile" if scenario.weights is None else "weights"
         given = _objectives(scenario, self.users)
         links = itertools.product(scenario.modulations or (), scenario.receivers)
         self._links = list(links) or [("", "")]
@@ -61,12 +58,10 @@ class Plan:
             self.channels[0].estimate(scenario.impairments.estimate_error)
         self._coefficients = [_coefficients(channel, self._kind, row) for row in given]
         for label in scenario.methods:
-            table = scenario.options.get(label, {})
-            method = find_method(table.get("method", label), channel, self._kind, keywords(table))
-            _try_options(label, method.name, channel, {self._kind: given[0]}, keywords(table))
-            slots = self.users if method.name == "tdma" else 1
+            design = _idle_design(scenario, label, channel, {self._kind: given[0]})
             if scenario.symbols:
-                whole_number(scenario.symbols, "symbols, unless 0,", slots * least_symbols(channel))
+                least = symbols_needed(channel, design.slots, precision=1e6)
+                whole_number(scenario.symbols, "symbols, unless 0,", least)
 
     @property
     def false_alarm(self) -> float:
@@ -130,19 +125,23 @@ def power_limits(scenario: Scenario, channel: Channel, snr_db: float | None) -> 
     return power / power[0] * channel.noise[0] * 10 ** (snr_db / 10)
 
 
-def _try_options(
-    label: str, method: str, channel: Channel, objective: dict[str, Any], options: dict[str, Any]
-) -> None:
-    """Only a method knows its options' ranges. With no power to allot, it answers at once."""
-    scalars: dict[str, Any] = {key: value for key, value in options.items() if np.isscalar(value)}
-    if scalars:
+def _idle_design(
+    scenario: Scenario, label: str, channel: Channel, objective: dict[str, Any]
+) -> Design:
+    """Only a method knows what it accepts. With no power to allot, it answers at once."""
+    table = scenario.options.get(label, {})
+    method = table.get("method", label)
+    design = solve(channel, 0, method, **objective)
+    if options := keywords(table):
+        scalars: dict[str, Any] = {k: v if np.isscalar(v) else None for k, v in options.items()}
         try:
-            solve(channel, 0, method, **objective, **scalars)
+            design = solve(channel, 0, method, **objective, **scalars)
         except ValueError as error:
             raise ValueError(f"options.{label}: {error}") from None
+    return design
 
 
-def _coefficients(channel: Channel, kind: Objective, row: tuple[float, ...]) -> tuple[float, ...]:
+def _coefficients(channel: Channel, kind: str, row: tuple[float, ...]) -> tuple[float, ...]:
     """A profile is normalised without round-off, so that rows can be selected with ``==``."""
     objective: dict[str, Any] = {kind: row}
     Problem.from_arguments(channel, 1, **objective)

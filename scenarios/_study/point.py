@@ -7,8 +7,7 @@ import warnings
 from typing import Any
 
 from simulator import Channel, error_rates, rates, symbols_needed
-from solvers import Design, solve
-from solvers._problem import Problem
+from solvers import Design, Problem, solve
 
 from .._schema.options import keywords
 from .._schema.scenario import Scenario
@@ -86,8 +85,8 @@ class Draw:
         nominal = self._design(point)
         design = self._as_transmitted(point, nominal)
         columns = {
-            "power_used": [signal.power / design.channel.uses for signal in design.signals],
-            "circularity": [signal.circularity_coefficients[0] for signal in design.signals],
+            "power_used": [signal.power / design.channel.uses for signal in design.signals[:]],
+            "circularity": [signal.circularity_coefficients[0] for signal in design.signals[:]],
             "rate": design.rates,
             "nominal_rate": nominal.rates,
             "value": design.value,

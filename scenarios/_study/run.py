@@ -1,22 +1,22 @@
 """The entry point to a study."""
 
 import contextlib
+import sys
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import loky
 
-from simulator._inputs import whole_number
+from simulator._common.arguments import whole_number
 
-from .._files.text import PathLike
-from .._schema.loading import ScenarioLike, load_scenario
+from .._formats.text import PathLike
 from .._store.manifest import Manifest
 from .._store.writing import MemoryStore, claimed
 from .dispatch import Dispatcher
+from .loading import ScenarioLike, load_scenario
 from .plan import Plan
 from .pools import DaskPool, LocalPool
-from .progress import Progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,8 +67,10 @@ def run(
         if out is not None:
             manifest = Manifest.new(plan.scenario, plan.points, plan.users)
             store = stack.enter_context(claimed(Path(out).expanduser(), manifest))
-        with Progress(plan.points, int(store.done.sum()), store.failed, progress) as shown:
-            dispatcher = Dispatcher(plan, store, shown)
+        if progress:
+            _announce_stored(int(store.done.sum()), plan.points)
+        dispatcher = Dispatcher(plan, store, progress)
+        with dispatcher.progress:
             if cluster:
                 dispatcher.work_on(cluster)
             else:
@@ -76,6 +78,13 @@ def run(
         frame = store.frame()
     _warn_of_trouble(frame)
     return frame
+
+
+def _announce_stored(stored: int, points: int) -> None:
+    if stored == points:
+        print(f"All {points:,} points are already stored.", file=sys.stderr)
+    elif stored:
+        print(f"Resuming: {stored:,} of {points:,} points are already stored.", file=sys.stderr)
 
 
 def _work_locally(dispatcher: Dispatcher, workers: int | None) -> None:

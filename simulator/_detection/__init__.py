@@ -1,1 +1,1 @@
-"""Receiving QAM: MMSE filters, and what their decisions are worth."""
+"""`error_rates`: MMSE receivers for QAM, and what their decisions are worth."""

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._inputs import RealArray
-from .._loop.decisions import BINS, REACH
+from .._common.arguments import RealArray
+from .decisions import BINS, REACH
 
 
 def bitwise_gmi(histogram: RealArray, deviation: float) -> float:

@@ -2,17 +2,8 @@
 
 import numpy as np
 
-from .._inputs import RealArray, unknown
-from .._rates import Reception
-
-RECEIVERS = ("widely-linear", "linear")
-
-
-def receiver_name(receiver: str) -> str:
-    name = str(receiver).lower().replace("_", "-").replace(" ", "-")
-    if name not in RECEIVERS:
-        raise unknown("receiver", receiver, RECEIVERS)
-    return name
+from .._common.arguments import RealArray
+from .._model.rates import Reception
 
 
 def mmse_filters(reception: Reception, receiver: str) -> tuple[RealArray, RealArray]:

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._channel import Channel
-from .._checks.wishart import FAINT
-from .._impairments import Impairments, mixers_of
-from .._inputs import RealArray
-from .._loop import decisions
+from .._common.arguments import RealArray
+from .._common.composite import NULL_THRESHOLD
+from .._common.progress import Progress
 from .._loop.chunks import Chunks
 from .._loop.generator import Source
 from .._loop.link import build_link
-from .._precoder import Precoder
-from .._progress import Progress
-from .._rates import receptions_from
-from .._schedule import Slot
+from .._model.channel import Channel
+from .._model.impairments import Impairments, mixers_of
+from .._model.precoder import Precoder
+from .._model.rates import receptions_from
+from .._model.schedule import Slot
+from . import decisions
 from .counts import Counts
 from .gmi import bitwise_gmi
 from .receivers import mmse_filters
@@ -103,4 +103,4 @@ def _data_rows(precoder: Precoder) -> np.ndarray:
     """The rows of ``[Re d; Im d]`` that carry data, strongest first: all but round-off's."""
     rows = np.arange(2 * precoder.streams).reshape(2, -1).T.ravel()
     powers = (precoder.real_composite**2).sum(axis=0)[rows]
-    return rows[powers > FAINT * powers.max()]
+    return rows[powers > NULL_THRESHOLD * powers.max()]

@@ -10,8 +10,8 @@ from typing import Self
 import numba
 import numpy as np
 
-from .._inputs import RealArray, whole_number
-from .._progress import Progress
+from .._common.arguments import RealArray, whole_number
+from .._common.progress import Progress
 
 MAX_SYMBOLS = 10**12
 

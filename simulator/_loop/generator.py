@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import RealArray
-from .._jit import compiled, kernel
+from .._common.arguments import RealArray
+from .._common.compilation import compiled, kernel
 from .lanes import (
     as_reals,
     as_words,

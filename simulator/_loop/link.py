@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._channel import Channel
-from .._impairments import Impairments, mixers_of
-from .._inputs import RealArray
-from .._precoder import Precoder
+from .._common.arguments import RealArray
+from .._model.channel import Channel
+from .._model.impairments import Impairments, mixers_of
+from .._model.precoder import Precoder
 
 Indices = NDArray[np.int64]
 

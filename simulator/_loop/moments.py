@@ -4,13 +4,13 @@ import functools
 
 import numpy as np
 
-from .._inputs import RealArray
-from .._jit import compiled, kernel
+from .._common.arguments import RealArray
+from .._common.compilation import compiled, kernel
 from .chunks import Chunks, aligned
 from .generator import Source
 from .lanes import LANES, REGISTER, add_totals, load_register, multiply_add, zero_register
 from .link import Indices, Link
-from .transmit import transmit
+from .step import transmit
 
 # Symbols sent before their products are summed; the samples stay in the cache meanwhile.
 _BLOCK = 256

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator._inputs import RealArray
+from simulator._common.arguments import RealArray
 
 from .families import PROPER
 from .merit import Goal
@@ -70,7 +70,7 @@ class Climb:
         for level in range(back_off_db, -1 if aligning else 0, -_STAGE_DB):
             self._ascend(10 ** (-level / 20), aligning, _STAGE_TOLERANCE, _STAGE_STEPS)
 
-    def glance(self, tolerance: float) -> float:
+    def estimate_peak(self, tolerance: float) -> float:
         """Climb a little at the real SNR, and estimate the value at the top."""
         merit, _ = self._ascend(1.0, False, tolerance, _STAGE_STEPS)
         return self.network.unit * float(np.exp(merit))

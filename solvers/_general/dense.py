@@ -9,8 +9,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from simulator._inputs import RealArray
-from simulator._jit import compiled
+from simulator._common.arguments import RealArray
+from simulator._common.compilation import compiled
 
 # Compiled code here allocates nothing. Without reference counts, which cost more than the
 # arithmetic, a small channel is evaluated several times faster.

@@ -8,8 +8,8 @@ import numpy as np
 
 from simulator import Channel, Signal, rates
 
-from .._design import Solution
-from .._problem import Problem
+from .._problem.problem import Problem
+from .._problem.solution import Solution
 from .options import Effort
 from .power_control import exact_powers
 from .water_filling import water_filling
@@ -30,7 +30,7 @@ def best_proper(problem: Problem, effort: Effort) -> Solution:
 def best_improper(problem: Problem, effort: Effort) -> Solution:
     """Never worse than `best_proper` with the same arguments, nor than the start."""
     proper, runners_up = _proper_and_runners_up(problem, effort)
-    reduced, users = _contest(problem)
+    reduced, users = _active_users(problem)
     if not _interfere(problem.channel, users):
         return replace(proper, upper_bound=_value(problem, proper.signals) * _PADDING)
 
@@ -60,7 +60,7 @@ def best_pseudo_covariances(problem: Problem, signals: Signals, starts: int | No
 
 def _proper_and_runners_up(problem: Problem, effort: Effort) -> tuple[Solution, list[Signals]]:
     channel = problem.channel
-    reduced, users = _contest(problem)
+    reduced, users = _active_users(problem)
     if not _interfere(channel, users):
         return Solution(_alone(problem, users), "optimal"), []
     scalar = all(channel[k, k].size == 1 for k in users)
@@ -108,7 +108,7 @@ def _search(
     return solution, found[1:]
 
 
-def _contest(problem: Problem) -> tuple[Problem, list[int]]:
+def _active_users(problem: Problem) -> tuple[Problem, list[int]]:
     """The users who count and can be heard, and the problem in which only they count.
 
     A profile that serves any other user has the value 0; the rest are still balanced.

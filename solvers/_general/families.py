@@ -7,8 +7,8 @@ feasible, so the search needs no constraints.
 
 import numpy as np
 
-from simulator._inputs import RealArray
-from simulator._jit import compiled
+from simulator._common.arguments import RealArray
+from simulator._common.compilation import compiled
 
 from .dense import INNER, signed
 from .reception import Reception

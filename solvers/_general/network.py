@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from simulator import Signal
-from simulator._inputs import ComplexArray, RealArray
+from simulator._common.arguments import ComplexArray, RealArray
 
-from .._problem import Problem
+from .._problem.problem import Problem
 from .families import FREE, PROPER, WHITE
 from .reception import edges
 from .rounding import coarse, factor, on_grid

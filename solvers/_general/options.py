@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator import Signal
-from simulator._inputs import whole_number
+from simulator._common.arguments import whole_number
 
-from .._design import Design
-from .._problem import Problem
+from .._problem.problem import Problem
 
 _PRINTED_ERROR = 1e-4  # a power this far above its limit was rounded, as in a printed table
 
@@ -31,8 +30,8 @@ def effort_of(problem: Problem, start: Any, starts: Any) -> Effort:
 def signals_from(problem: Problem, given: Any, name: str) -> list[Signal]:
     """Feasible signals from a design, or from each user's `Signal` or covariance."""
     channel = problem.channel
-    if isinstance(given, Design):
-        given = given.signals
+    if hasattr(given, "slots") and hasattr(given, "signals"):  # a design
+        given = given.signals[:]
     is_scalar = isinstance(given, np.ndarray) and not given.ndim
     if is_scalar or isinstance(given, str | dict | set) or not isinstance(given, Iterable):
         raise ValueError(

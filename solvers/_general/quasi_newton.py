@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator._inputs import RealArray
-from simulator._jit import compiled
+from simulator._common.arguments import RealArray
+from simulator._common.compilation import compiled
 
 from .dense import INNER, KERNEL, add_scaled, assign, dot
 from .merit import Goal, merit

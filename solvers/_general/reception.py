@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator._inputs import RealArray
-from simulator._jit import compiled
+from simulator._common.arguments import RealArray
+from simulator._common.compilation import compiled
 
 from .dense import INNER, factorise, signed, solve_lower, solve_upper
 

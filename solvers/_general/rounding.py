@@ -5,8 +5,8 @@ Many designs are equally good, and which of them a search finds hangs on every b
 
 import numpy as np
 
-from simulator._composite import round_off
-from simulator._inputs import RealArray
+from simulator._common.arguments import RealArray
+from simulator._common.composite import round_off
 
 _BITS = 30
 

@@ -10,7 +10,8 @@ from .families import FREE, WHITE
 from .network import Beams, Network
 from .starts import Starts
 
-_GLANCE, _ROUGH, _CLOSE, _FINE = 1e-3, 1e-5, 1e-7, 1e-10  # relative gains per step that end a climb
+# The relative gains per step that end a climb.
+_SCREENING, _ROUGH, _CLOSE, _FINE = 1e-3, 1e-5, 1e-7, 1e-10
 _SAME = 1e-4  # peaks whose values are this close count as one
 _KEPT_PEAKS = 16
 _FINALISTS = 4
@@ -25,7 +26,8 @@ _SHAKEN_SHARE = 0.3
 _ALIGNED_SHARE = 0.65
 _DIRECT_SHARE = 0.15  # of the climbs begin at the real SNR,
 _FIRST_SNR_DB = (-5, 22)  # and the others in this range
-_HOPELESS, _OUTDONE = 0.9, 0.98  # of the best value: below these, a glance or a climb is given up
+# Below these shares of the best value, a start is dropped and a climb is given up.
+_SCREENING_SHARE, _PRUNING_SHARE = 0.9, 0.98
 
 
 class Peak(NamedTuple):
@@ -80,7 +82,7 @@ class Search:
 
     def _climb_from(self, beams: Beams) -> None:
         climb = Climb(self.network, beams, self._budget / 4)
-        climb.settle(_ROUGH, _EXPLORING_STEPS, _OUTDONE * self._best_value)
+        climb.settle(_ROUGH, _EXPLORING_STEPS, _PRUNING_SHARE * self._best_value)
         self._record(climb)
 
     def _explore(self, beams: Beams) -> None:
@@ -91,8 +93,8 @@ class Search:
             first_db = self._snr_db if g.random() < _DIRECT_SHARE else g.uniform(*_FIRST_SNR_DB)
             back_off_db = max(round(self._snr_db - first_db), 0)
             climb.approach(back_off_db, aligning=g.random() < _ALIGNED_SHARE)
-        if climb.glance(_GLANCE) >= _HOPELESS * best:
-            climb.settle(_ROUGH, _EXPLORING_STEPS, _OUTDONE * best)
+        if climb.estimate_peak(_SCREENING) >= _SCREENING_SHARE * best:
+            climb.settle(_ROUGH, _EXPLORING_STEPS, _PRUNING_SHARE * best)
         self._record(climb)
 
     def _finish(self) -> bool:

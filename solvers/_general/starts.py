@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator._inputs import RealArray
+from simulator._common.arguments import RealArray
 
 from .families import PROPER, WHITE
 from .network import Beams, Network

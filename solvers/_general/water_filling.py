@@ -3,9 +3,9 @@
 import numpy as np
 
 from simulator import Signal
-from simulator._inputs import RealArray
+from simulator._common.arguments import RealArray
 
-from .._problem import Problem
+from .._problem.problem import Problem
 
 
 def water_filling(problem: Problem, user: int) -> Signal:

@@ -4,8 +4,8 @@ import numpy as np
 
 from simulator import Signal
 
-from .._design import Solution
-from .._problem import Problem
+from .._problem.problem import Problem
+from .._problem.solution import Solution
 from .network import Beams, improper_network
 from .reception import Reception, reception
 from .wmmse_step import iterate

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simulator._inputs import RealArray
-from simulator._jit import compiled
+from simulator._common.arguments import RealArray
+from simulator._common.compilation import compiled
 
 from .dense import INNER, KERNEL, dot, factorise, signed, solve_lower, solve_upper
 from .reception import Reception, receive

@@ -1,1 +1,1 @@
-"""One module for each method; `solvers._registry` imports them all."""
+"""One module for each method, and the registry that imports them all."""

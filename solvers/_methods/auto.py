@@ -5,12 +5,12 @@ from typing import Any
 
 from simulator import rates
 
-from .._design import Solution
 from .._general.designs import best_improper
 from .._general.options import effort_of
-from .._problem import Problem
-from .._registry import ANY_CHANNEL, TWO_USER, register
+from .._problem.problem import Problem
+from .._problem.solution import Solution
 from .optimal import check_options, optimal
+from .registry import ANY_CHANNEL, TWO_USER, register
 
 
 @register("auto", channels=ANY_CHANNEL, objectives=("profile", "weights"))

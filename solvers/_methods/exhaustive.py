@@ -1,11 +1,11 @@
 """The grid search that the paper takes as the optimum."""
 
-from simulator._inputs import whole_number
+from simulator._common.arguments import whole_number
 
-from .._design import Solution
-from .._problem import Problem
-from .._registry import TWO_USER, register
-from .._two_user.model import model_of, signals_of, uncontested
+from .._problem.problem import Problem
+from .._problem.solution import Solution
+from .._two_user.model import model_of, signals_of, single_user_optimum
+from .registry import TWO_USER, register
 
 
 @register("exhaustive", channels=TWO_USER, objectives=("profile", "weights"))
@@ -15,5 +15,5 @@ def exhaustive(problem: Problem, *, resolution: int = 41) -> Solution:
 
     resolution = whole_number(resolution, "resolution", least=2, most=201)
     model = model_of(problem)
-    point = uncontested(model) or best_on_grid(model, resolution)
+    point = single_user_optimum(model) or best_on_grid(model, resolution)
     return Solution(signals_of(problem, point), "converged", details={"resolution": resolution})

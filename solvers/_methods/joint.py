@@ -1,11 +1,11 @@
 """The paper's joint design (Section IV): a semidefinite relaxation, then randomisation."""
 
-from simulator._inputs import unknown, whole_number
+from simulator._common.arguments import unknown, whole_number
 
-from .._design import Solution
-from .._problem import Problem
-from .._registry import TWO_USER, register
-from .._two_user.model import model_of, signals_of, uncontested
+from .._problem.problem import Problem
+from .._problem.solution import Solution
+from .._two_user.model import model_of, signals_of, single_user_optimum
+from .registry import TWO_USER, register
 
 _SOLVERS = ("scs", "clarabel")
 
@@ -20,7 +20,7 @@ def joint(problem: Problem, *, trials: int = 1000, solver: str = "scs") -> Solut
     if not isinstance(solver, str) or solver.lower() not in _SOLVERS:
         raise unknown("solver", solver, _SOLVERS)
     model = model_of(problem)
-    if alone := uncontested(model):
+    if alone := single_user_optimum(model):
         return Solution(signals_of(problem, alone), "optimal")
 
     from .._two_user.randomisation import principal_point, randomised_point

@@ -5,12 +5,12 @@ import numbers
 
 import numpy as np
 
-from simulator._inputs import whole_number
+from simulator._common.arguments import whole_number
 
-from .._design import Solution, Status
-from .._problem import Problem
-from .._registry import TWO_USER, register
+from .._problem.problem import Problem
+from .._problem.solution import Solution, Status
 from .._two_user.model import model_of, signals_of
+from .registry import TWO_USER, register
 
 
 @register("optimal", channels=TWO_USER, objectives=("profile", "weights"))

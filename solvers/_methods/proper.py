@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from .._design import Solution
 from .._general.designs import best_proper
 from .._general.options import effort_of
-from .._problem import Problem
-from .._registry import ANY_CHANNEL, TWO_USER, register
+from .._problem.problem import Problem
+from .._problem.solution import Solution
+from .registry import ANY_CHANNEL, TWO_USER, register
 
 
 @register("proper", channels=ANY_CHANNEL, objectives=("profile", "weights"))

@@ -1,9 +1,9 @@
 """The baseline in which both users are maximally improper."""
 
-from .._design import Solution
-from .._problem import Problem
-from .._registry import TWO_USER, register
+from .._problem.problem import Problem
+from .._problem.solution import Solution
 from .._two_user.model import model_of, signals_of
+from .registry import TWO_USER, register
 
 
 @register("rank1", channels=TWO_USER, objectives=("profile", "weights"))

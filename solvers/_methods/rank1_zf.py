@@ -3,12 +3,12 @@
 import numpy as np
 
 from simulator import Channel, Signal
-from simulator._inputs import ComplexArray, frozen
+from simulator._common.arguments import ComplexArray, frozen
 
-from .._design import Solution
-from .._problem import Problem
-from .._registry import TWO_USER, register
+from .._problem.problem import Problem
+from .._problem.solution import Solution
 from .._two_user.model import model_of, signals_of
+from .registry import TWO_USER, register
 
 
 @register("rank1-zf", channels=TWO_USER, objectives=("profile", "weights"))

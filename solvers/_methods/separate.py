@@ -5,11 +5,11 @@ from typing import Any
 
 from simulator import Signal
 
-from .._design import Solution
 from .._general.designs import best_proper, best_pseudo_covariances
 from .._general.options import effort_of, signals_from
-from .._problem import Problem
-from .._registry import ANY_CHANNEL, TWO_USER, register
+from .._problem.problem import Problem
+from .._problem.solution import Solution
+from .registry import ANY_CHANNEL, TWO_USER, register
 
 
 @register("separate", channels=ANY_CHANNEL, objectives=("profile", "weights"))

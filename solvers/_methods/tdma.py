@@ -4,10 +4,10 @@ import numpy as np
 
 from simulator import Signal, Slot
 
-from .._design import Solution
 from .._general.water_filling import water_filling
-from .._problem import Problem
-from .._registry import ANY_CHANNEL, register
+from .._problem.problem import Problem
+from .._problem.solution import Solution
+from .registry import ANY_CHANNEL, register
 
 
 @register("tdma", channels=ANY_CHANNEL, objectives=("profile", "weights"))

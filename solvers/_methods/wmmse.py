@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from simulator._inputs import whole_number
+from simulator._common.arguments import whole_number
 
-from .._design import Solution
 from .._general.options import signals_from
-from .._problem import Problem
-from .._registry import ANY_CHANNEL, register
+from .._problem.problem import Problem
+from .._problem.solution import Solution
+from .registry import ANY_CHANNEL, register
 
 
 @register("wmmse", channels=ANY_CHANNEL, objectives=("weights",))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulator._jit import compiled
+from simulator._common.compilation import compiled
 
 from .fixed_powers import IMPOSSIBLE, REACHED, UNDECIDED, reach
 from .model import Model, Pair, Point

@@ -2,7 +2,7 @@
 
 import math
 
-from simulator._jit import compiled
+from simulator._common.compilation import compiled
 
 from .model import Model, Pair, Point
 from .objective import ceiling, excess, quadratic_roots, value_at

@@ -8,7 +8,7 @@ quadrant, or a line separates the two. `docs/optimal.md` has the proof.
 import math
 from typing import NamedTuple
 
-from simulator._jit import compiled
+from simulator._common.compilation import compiled
 
 from .model import Model, Pair, Point
 from .objective import ceiling, excess, value_at

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from simulator._inputs import RealArray
-from simulator._jit import compiled
+from simulator._common.arguments import RealArray
+from simulator._common.compilation import compiled
 
 from .model import Model, Pair, Point
 from .objective import ceiling, value_at

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from simulator import Signal
 
-from .._problem import Problem
+from .._problem.problem import Problem
 
 Pair = tuple[float, float]
 
@@ -59,7 +59,7 @@ def signals_of(problem: Problem, point: Point) -> list[Signal]:
     ]
 
 
-def uncontested(model: Model) -> Point | None:
+def single_user_optimum(model: Model) -> Point | None:
     """The best point if at most one user both counts and can be heard, else None."""
     first, second = (s > 0 and c > 0 for s, c in zip(model.snr, model.coefficients, strict=True))
     return None if first and second else Point((float(first), float(second)))

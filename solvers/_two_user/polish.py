@@ -2,7 +2,7 @@
 
 import math
 
-from simulator._jit import compiled
+from simulator._common.compilation import compiled
 
 from .fixed_powers import REACHED, best_at_powers, reach
 from .model import Model, Pair, Point

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulator._jit import compiled
+from simulator._common.compilation import compiled
 
 from .model import Model, Pair, Point
 from .objective import rate_pair

@@ -1,8 +1,8 @@
 """The best proper signals for a rate profile: the paper's problem P1.6."""
 
-from .._design import Solution
-from .._problem import Problem
-from .model import Model, Point, model_of, signals_of, uncontested
+from .._problem.problem import Problem
+from .._problem.solution import Solution
+from .model import Model, Point, model_of, signals_of, single_user_optimum
 from .power_control import balanced
 
 
@@ -12,4 +12,4 @@ def solve_proper(problem: Problem) -> Solution:
 
 def proper_point(model: Model) -> Point:
     """The least powers that reach the optimum."""
-    return uncontested(model) or balanced(model, (0.0, 0.0), 0.0)
+    return single_user_optimum(model) or balanced(model, (0.0, 0.0), 0.0)

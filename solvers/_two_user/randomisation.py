@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator._inputs import ComplexArray, RealArray
+from simulator._common.arguments import ComplexArray, RealArray
 
 from .grid import best_listed
 from .model import Model, Point

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from simulator._jit import compiled
+from simulator._common.compilation import compiled
 
-from .model import Model, Point, uncontested
+from .model import Model, Point, single_user_optimum
 from .objective import quadratic_roots, value_at
 from .power_control import balanced
 
@@ -19,7 +19,7 @@ _REFINED_PEAKS = 3
 
 def best_rank_one(model: Model) -> Point:
     """The best powers and phase for receivers that keep everything."""
-    if alone := uncontested(model):
+    if alone := single_user_optimum(model):
         return Point(alone.power, _MAXIMAL)
     at_phase = _best_weighted if model.weighted else balanced
     phase = _best_phase(lambda phase: value_at(model, at_phase(model, _MAXIMAL, phase)), model.skew)
@@ -28,7 +28,7 @@ def best_rank_one(model: Model) -> Point:
 
 def best_zero_forcing(model: Model) -> Point:
     """The best phase for receivers that project the interference away. Full power harms nobody."""
-    if alone := uncontested(model):
+    if alone := single_user_optimum(model):
         return Point(alone.power, _MAXIMAL)
 
     def value(phase: float) -> float:

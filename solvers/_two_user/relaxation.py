@@ -8,7 +8,7 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from simulator._inputs import ComplexArray, RealArray
+from simulator._common.arguments import ComplexArray, RealArray
 
 from .model import Model
 from .objective import ceiling

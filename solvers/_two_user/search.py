@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from .branch import exclude
 from .fixed_powers import REACHED, UNDECIDED
-from .model import Model, Point, uncontested
+from .model import Model, Point, single_user_optimum
 from .objective import ceiling, value_at
 from .polish import polish_profile, polish_weights
 from .separate import separate_point
@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
 def global_search(model: Model, tolerance: float, max_boxes: int) -> Outcome:
     """Search until the gap is within `tolerance`, or the boxes are used up."""
     bound = ceiling(model, (1.0, 1.0))
-    if best := uncontested(model):
+    if best := single_user_optimum(model):
         return Outcome(best, value_at(model, best), bound * _PADDING, 0)
     polish = polish_weights if model.weighted else polish_profile
     best = max((polish(model, start) for start in _starts(model)), key=lambda p: value_at(model, p))

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._design import Solution
-from .._problem import Problem
+from .._problem.problem import Problem
+from .._problem.solution import Solution
 from .finite_phases import best_by_finite_phases
 from .fixed_powers import best_at_powers
-from .model import Model, Point, model_of, signals_of, uncontested
+from .model import Model, Point, model_of, signals_of, single_user_optimum
 from .proper import proper_point
 
 
@@ -26,6 +26,6 @@ def solve_separate(problem: Problem, powers: ArrayLike | None = None) -> Solutio
 def separate_point(model: Model) -> Point:
     proper = proper_point(model)
     # A user that nobody disturbs can only lose by impropriety, and both are on the profile.
-    if uncontested(model) or not all(model.inr):
+    if single_user_optimum(model) or not all(model.inr):
         return proper
     return best_by_finite_phases(model, proper.power)

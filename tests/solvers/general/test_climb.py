@@ -7,7 +7,7 @@ from solvers._general import quasi_newton
 from solvers._general.climb import Climb
 from solvers._general.network import improper_network, proper_network, separate_network
 from solvers._general.starts import Starts
-from solvers._problem import Problem
+from solvers._problem.problem import Problem
 
 from .cases import OBJECTIVES, unequal
 

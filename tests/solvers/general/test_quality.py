@@ -7,7 +7,7 @@ from simulator import Channel, Signal, rates
 from solvers import solve
 from solvers._general.designs import best_improper
 from solvers._general.options import Effort
-from solvers._problem import Problem
+from solvers._problem.problem import Problem
 
 from .cases import OBJECTIVES, REFERENCE, gains_of, rayleigh, scalar_rates
 

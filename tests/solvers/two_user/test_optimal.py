@@ -3,7 +3,7 @@ import pytest
 
 from simulator import Channel
 from solvers import solve
-from solvers._problem import Problem
+from solvers._problem.problem import Problem
 from solvers._two_user import branch, search
 from solvers._two_user.fixed_powers import IMPOSSIBLE, REACHED
 from solvers._two_user.model import Point, model_of

@@ -1,0 +1,1 @@
+"""`read_channels`: from the arrays and tables of a file to channels."""

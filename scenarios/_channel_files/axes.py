@@ -1,0 +1,137 @@
+"""Named axes: from the order in which an array was saved to the order that igsim uses."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from simulator._common.arguments import unknown, whole_number
+
+from .._formats.variable import describe_shape
+
+NAMES = ("rx", "tx", "rx_ant", "tx_ant", "draw", "re_im")
+LINK = ("draw", "rx_ant", "tx_ant")
+
+Axis = tuple[str, ...]  # several names if the file merges them; the first varies slowest
+Choice = int | Sequence[int] | str | slice
+
+
+def parse_axes(axes: str | Sequence[str]) -> list[Axis]:
+    """Each stored axis's names.
+
+    >>> parse_axes("RX * rx_ant, tx*tx_ant, draw")
+    [('rx', 'rx_ant'), ('tx', 'tx_ant'), ('draw',)]
+    """
+    if isinstance(axes, list | tuple) and all(isinstance(axis, str) for axis in axes):
+        axes = " ".join(axes)
+    if not isinstance(axes, str):
+        raise ValueError(f"axes must be text such as 'rx tx draw', not {axes!r:.60}")
+    words = re.sub(r"\s*\*\s*", "*", axes.lower()).replace(",", " ").split()
+    parsed = [tuple(word.split("*")) for word in words]
+    names = flat(parsed)
+    for name in names:
+        if not name.isidentifier():
+            raise ValueError(f"axes: {name!r} is not a name; write them like 'rx tx draw'")
+        if name != "draw" and names.count(name) > 1:
+            raise ValueError(f"axes names {name!r} twice; only 'draw' may be repeated")
+    return parsed
+
+
+def flat(axes: Sequence[Axis]) -> list[str]:
+    return [name for axis in axes for name in axis]
+
+
+def fit_shape(shape: tuple[int, ...], axes: Sequence[Axis], padded: bool) -> tuple[int, ...]:
+    """`shape` with one length for each axis. MATLAB drops trailing ones, so it gets `padded`."""
+    long_axes = tuple(length for length in shape if length != 1)
+    if len(shape) == len(axes) or (padded and len(shape) < len(axes)):
+        return shape + (1,) * (len(axes) - len(shape))
+    if len(long_axes) == len(axes):
+        return long_axes
+    if len(shape) > len(axes) and all(length == 1 for length in shape[len(axes) :]):
+        return shape[: len(axes)]
+    text = " ".join("*".join(axis) for axis in axes)
+    raise ValueError(
+        f"the array is {describe_shape(shape)}, but {text!r} names {len(axes)} axes, "
+        f"not {len(shape)}"
+    )
+
+
+def positions(name: str, choice: Any, length: int) -> range | list[int]:
+    """What a choice in `select` keeps of an axis."""
+    label = f"select: {name} (length {length}, counted from 0)"
+    if isinstance(choice, str) and re.fullmatch(r"(-?\d*:){1,2}-?\d*", choice.replace(" ", "")):
+        choice = slice(*(int(end) if end else None for end in choice.replace(" ", "").split(":")))
+    kept: range | list[int]
+    if isinstance(choice, slice):
+        if choice.step == 0 or (choice.stop or 0) > length:
+            raise ValueError(f"{label} cannot be sliced up to {choice.stop} in steps of this size")
+        kept = range(length)[choice]
+    elif isinstance(choice, list | tuple | range | np.ndarray):
+        kept = [whole_number(index, label, -length, length - 1) % length for index in choice]
+    else:
+        index = whole_number(choice, label, -length, length - 1) % length
+        kept = range(index, index + 1)
+    if not kept:
+        raise ValueError(f"{label} keeps nothing")
+    return kept
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The lengths that are known of merged axes, and the entries to keep."""
+
+    lengths: Mapping[str, int] = field(default_factory=dict)
+    select: Mapping[str, Choice] = field(default_factory=dict)
+
+    def arrange(self, array: np.ndarray, axes: Sequence[Axis], order: Sequence[str]) -> np.ndarray:
+        """`array` with exactly the axes in `order`; one that it lacks gets length 1."""
+        lengths = {**self.lengths, "re_im": 2}
+        for axis, length in zip(axes, array.shape, strict=True):
+            if axis in (("rx",), ("tx",)):
+                lengths = {"rx": length, "tx": length, **lengths}
+        pairs = zip(axes, array.shape, strict=True)
+        array = array.reshape([n for axis, length in pairs for n in _split(axis, length, lengths)])
+        names = flat(axes)
+        for position, name in enumerate(names):
+            if name in self.select:
+                kept = positions(name, self.select[name], array.shape[position])
+                array = array.take(kept, axis=position)
+            if name not in NAMES and array.shape[position] > 1:
+                raise ValueError(
+                    f"{unknown('axis', name, NAMES)}. Any other axis needs one entry chosen, "
+                    f"as in select = {{{name} = 0}}"
+                )
+        if "re_im" in names:
+            array = _complex(array, names.index("re_im"))
+        members = [[i for i, name in enumerate(names) if name == wanted] for wanted in order]
+        shape = [math.prod(array.shape[i] for i in group) for group in members]
+        leading = [i for group in members for i in group]
+        return np.moveaxis(array, leading, range(len(leading))).reshape(shape)
+
+
+def _split(axis: Axis, length: int, lengths: Mapping[str, int]) -> list[int]:
+    if len(axis) == 1:
+        return [length]
+    missing = [name for name in axis if name not in lengths]
+    if len(missing) > 1:
+        need = "users" if {"rx", "tx"} & set(missing) else "receive_antennas or transmit_antennas"
+        raise ValueError(f"the file does not say how to divide {'*'.join(axis)}; give {need}")
+    known = math.prod(lengths.get(name, 1) for name in axis)
+    if length % known or (not missing and length != known):
+        given = ", ".join(f"{lengths[name]} {name}" for name in axis if name in lengths)
+        raise ValueError(f"{'*'.join(axis)} has length {length}, which does not fit {given}")
+    return [lengths.get(name, length // known) for name in axis]
+
+
+def _complex(array: np.ndarray, position: int) -> np.ndarray:
+    if array.shape[position] != 2 or np.iscomplexobj(array):
+        found = "is complex" if np.iscomplexobj(array) else f"has {array.shape[position]} there"
+        raise ValueError(f"re_im must be an axis of 2 real numbers, but the array {found}")
+    real, imaginary = np.split(array, 2, axis=position)
+    joined = real.astype(complex)
+    joined.imag = imaginary
+    return joined

@@ -1,0 +1,110 @@
+"""What a file holds and how it would be read, as lines of text."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._formats.arrays import TEXT, choose, file_format, naming, open_variables
+from .._formats.table import read_table
+from .._formats.text import PathLike, describe_bytes, file_size
+from .._formats.variable import Variable, describe_shape
+from .channels import StoredChannels
+from .long_table import column_names
+
+_USERS_SHOWN = 8
+_VARIABLES_SHOWN = 200
+_PREVIEW_ENTRIES = 10**6
+
+
+def is_self_describing(path: PathLike) -> bool:
+    """Whether the file is a long table, whose header says what each column is."""
+    with naming(path):
+        return file_format(path) == TEXT and column_names(read_table(path), None) is not None
+
+
+def describe_contents(path: PathLike, variable: str | None = None) -> Iterator[str]:
+    with naming(path):
+        name = file_format(path)
+        yield f"{path}: {name}, {describe_bytes(file_size(path))}"
+        if name == TEXT:
+            table = read_table(path)
+            mark = ", with decimal commas" if table.decimal_comma else ""
+            yield f"  {describe_shape(table.shape)} entries from line {table.rows[0].line}{mark}"
+            if table.header:
+                yield f"  header: {', '.join(table.header):.200}"
+            return
+        with open_variables(path, variable) as variables:
+            if variable is not None or not variables:
+                variables = [variables[0] if name == "NumPy array" else choose(variables, variable)]
+            shown = variables[:_VARIABLES_SHOWN]
+            width = max(len(item.name) for item in shown)
+            shape_width = max(len(describe_shape(item.shape)) for item in shown)
+            for item in shown:
+                shape = describe_shape(item.shape)
+                yield f"  {item.name:{width}}  {shape:{shape_width}}  {_content(item)}"
+            if len(variables) > len(shown):
+                yield f"  and {len(variables) - len(shown)} more"
+
+
+def describe_reading(channels: StoredChannels) -> Iterator[str]:
+    first, users = channels[0], channels[0].users
+    yield f"Draws: {len(channels):,}"
+    yield f"Users: {users}"
+    yield f"Receive antennas: {', '.join(map(str, first.receive_antennas))}"
+    yield f"Transmit antennas: {', '.join(map(str, first.transmit_antennas))}"
+    gains = np.array([[np.mean(np.abs(link) ** 2) for link in row] for row in channels._links])
+    with np.errstate(divide="ignore"):
+        decibels = 10 * np.log10(gains)
+    shown = range(min(users, _USERS_SHOWN))
+    yield "Mean power gain in dB" + (f", first {len(shown)} users:" if users > len(shown) else ":")
+    yield " " * 6 + "".join(f"{f'tx {j}':>9}" for j in shown)
+    for k in shown:
+        yield f"  rx {k}" + "".join(f"{decibels[k, j]:9.1f}" for j in shown)
+    if users > 1:
+        yield f"First coefficient from tx 1 to rx 0: {first[0, 1][0, 0]:.6g}"
+    direct = float(np.median(np.diag(decibels)))
+    if np.isfinite(direct) and abs(direct) > 30:
+        yield (
+            f"The direct links are near {direct:.0f} dB and snr_db is counted before that gain: "
+            "give power and noise in the file's units, or a scale."
+        )
+
+
+def scenario_lines(path: PathLike, options: Mapping[str, Any]) -> Iterator[str]:
+    """The ``[channel]`` table that reads the file with these options."""
+    yield "[channel]"
+    for key, value in {"file": str(path), **options}.items():
+        yield f"{key} = {_toml(value)}"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _content(variable: Variable) -> str:
+    if 0 in variable.shape:
+        return "empty"
+    if not variable.readable or np.prod(variable.shape, dtype=float) > _PREVIEW_ENTRIES:
+        return variable.kind
+    try:
+        array = variable.read()
+    except ValueError as error:
+        return f"{variable.kind}, unreadable: {error}"
+    if variable.kind == "cell":
+        shapes = list(dict.fromkeys(describe_shape(np.shape(cell)) for cell in array.flat))
+        return f"cell array of {_first_few(shapes)}"
+    if array.size == 1:
+        return f"{variable.kind}, {array.item():.6g}"
+    if not np.isfinite(array).all():
+        return f"{variable.kind}, with NaN or infinity"
+    if variable.kind == "real":
+        return f"real, from {array.min():.3g} to {array.max():.3g}"
+    return f"complex, magnitudes from {np.abs(array).min():.3g} to {np.abs(array).max():.3g}"
+
+
+def _first_few(items: Sequence[str], most: int = 4) -> str:
+    return ", ".join(items[:most]) + (", ..." if len(items) > most else "")

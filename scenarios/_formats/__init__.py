@@ -1,0 +1,1 @@
+"""File formats as named arrays and tables, whatever their numbers mean."""

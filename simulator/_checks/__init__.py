@@ -1,1 +1,0 @@
-"""Statistical tests of measured moments against their targets."""

@@ -1,0 +1,1 @@
+"""The values (channel, signals, precoders, schedules, impairments) and the rate formula."""

@@ -1,0 +1,195 @@
+"""The quasi-static K-user MIMO interference channel."""
+
+from __future__ import annotations
+
+import itertools
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._common.arguments import (
+    MAX_ANTENNAS,
+    MAX_SEED,
+    MAX_TOTAL_ANTENNAS,
+    MAX_USERS,
+    ComplexArray,
+    RealArray,
+    complex_matrix,
+    frozen,
+    non_negative,
+    per_user,
+    whole_number,
+)
+from .._common.composite import real_map
+
+_LAYOUTS = "(K, K) scalars, a (K, K, N, M) array, or K lists of K matrices"
+
+
+class Channel:
+    """``y_k = sum_j H[k][j] @ x_j + n_k``, with circular Gaussian noise ``n_k``.
+
+    ``H[k][j]`` leads from transmitter ``j`` to receiver ``k`` and has shape (receive antennas,
+    transmit antennas). `H` is ``(K, K)`` scalars, a ``(K, K, N, M)`` array, or nested lists of
+    matrices whose sizes may differ by user. `noise` is the variance of one complex sample, for all
+    receivers or for each. `uses` says that the matrices span several channel uses; see `extended`.
+
+    >>> channel = Channel([[1, 0.5j], [0.2, 2]], noise=[1, 0.1])
+    >>> channel.users, channel[0, 1]
+    (2, array([[0.+0.5j]]))
+    """
+
+    def __init__(self, H: Any, noise: ArrayLike = 1.0, *, uses: int = 1) -> None:
+        self._links = _validated_links(H)
+        self._noise = per_user(noise, self.users, "noise")
+        self._uses = whole_number(uses, "uses", least=1)
+        if any(count % self._uses for count in self.transmit_antennas + self.receive_antennas):
+            raise ValueError(
+                f"with uses={uses}, every side of every matrix must be a multiple of it"
+            )
+
+    @property
+    def users(self) -> int:
+        """The number of transmitter-receiver pairs."""
+        return len(self._links)
+
+    @property
+    def noise(self) -> RealArray:
+        """Each receiver's noise variance per complex sample."""
+        return self._noise
+
+    @property
+    def transmit_antennas(self) -> tuple[int, ...]:
+        """The length of each ``x_j``: antennas times `uses`."""
+        return tuple(link.shape[1] for link in self._links[0])
+
+    @property
+    def receive_antennas(self) -> tuple[int, ...]:
+        """The length of each ``y_k``: antennas times `uses`."""
+        return tuple(row[0].shape[0] for row in self._links)
+
+    @property
+    def uses(self) -> int:
+        """The channel uses that one symbol vector spans. Rates and power limits are per use."""
+        return self._uses
+
+    def extended(self, uses: int) -> Channel:
+        """This channel over several consecutive uses: each link becomes ``kron(eye(uses), H)``.
+
+        >>> Channel([[2]]).extended(2)[0, 0].real
+        array([[2., 0.],
+               [0., 2.]])
+        """
+        widest = max(self.transmit_antennas + self.receive_antennas)
+        uses = whole_number(uses, "uses", least=1, most=MAX_ANTENNAS // widest)
+        _check_total([uses * count for count in self.transmit_antennas], "transmit")
+        _check_total([uses * count for count in self.receive_antennas], "receive")
+        links = [[np.kron(np.eye(uses), link) for link in row] for row in self._links]
+        return Channel(links, self._noise, uses=self._uses * uses)
+
+    def estimate(self, error: float, seed: int = 0) -> Channel:
+        """A noisy estimate of this channel, to design on before transmitting over the true one.
+
+        Each entry gets an independent circular Gaussian error whose variance is `error` times the
+        mean of ``abs(entry)**2`` in its link: 0.01 is a normalised mean squared error of -20 dB.
+
+        >>> Channel([[1, 0], [0, 1]]).estimate(0.01, seed=1)[0, 0].round(2)
+        array([[1.02+0.06j]])
+        """
+        error = non_negative(error, "error")
+        if self._uses > 1:
+            raise ValueError("take the estimate of the channel for one use, then extend that")
+        generator = np.random.default_rng(whole_number(seed, "seed", most=MAX_SEED))
+
+        def noisy(link: ComplexArray) -> ComplexArray:
+            real, imaginary = generator.standard_normal((2, *link.shape))
+            return link + np.sqrt(error / 2 * np.mean(abs(link) ** 2)) * (real + 1j * imaginary)
+
+        return Channel([[noisy(link) for link in row] for row in self._links], self._noise)
+
+    def __getitem__(self, index: tuple[int, int]) -> ComplexArray:
+        """``channel[k, j]`` is the matrix from transmitter ``j`` to receiver ``k``."""
+        if not isinstance(index, tuple) or len(index) != 2:
+            raise TypeError("index a Channel as channel[receiver, transmitter]")
+        try:
+            return self._links[index[0]][index[1]]
+        except IndexError:
+            raise IndexError(f"no link {index}: users count from 0 to {self.users - 1}") from None
+
+    @cached_property
+    def _real_rows(self) -> tuple[RealArray, ...]:
+        """For each receiver, the real-composite forms of its links side by side."""
+        return tuple(frozen(np.hstack([real_map(link) for link in row])) for row in self._links)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Channel)
+            and self._uses == other._uses
+            and np.array_equal(self._noise, other._noise)
+            and all(
+                map(np.array_equal, itertools.chain(*self._links), itertools.chain(*other._links))
+            )
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.transmit_antennas, self.receive_antennas, complex(self[0, 0][0, 0])))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (self._links, self._noise, self._uses)
+
+    def __repr__(self) -> str:
+        uses = f", uses={self._uses}" if self._uses > 1 else ""
+        return (
+            f"<Channel: {self.users} users, transmit antennas {self.transmit_antennas}, "
+            f"receive antennas {self.receive_antennas}, noise {self._noise.tolist()}{uses}>"
+        )
+
+
+def _rebuild(links: Any, noise: RealArray, uses: int) -> Channel:
+    return Channel(links, noise, uses=uses)
+
+
+def _validated_links(H: Any) -> tuple[tuple[ComplexArray, ...], ...]:
+    if hasattr(H, "__array__"):
+        H = np.asarray(H)
+        if H.ndim not in (2, 4) and H.dtype != object:
+            raise ValueError(f"H must be {_LAYOUTS}, not of shape {H.shape}")
+    try:
+        users = len(H)
+        lengths = [len(row) for row in itertools.islice(H, MAX_USERS)]
+    except TypeError:
+        raise ValueError(f"H must be {_LAYOUTS}") from None
+    if not 1 <= users <= MAX_USERS:
+        raise ValueError(f"H has {users} users; it needs at least 1 and the limit is {MAX_USERS}")
+    for k, length in enumerate(lengths):
+        if length != users:
+            raise ValueError(
+                f"H must be square in its users: it has {users} receivers, "
+                f"but receiver {k} has links from {length} transmitters"
+            )
+
+    def link(k: int, j: int) -> ComplexArray:
+        return complex_matrix(H[k][j], f"H[{k}][{j}] (from user {j} to user {k})")
+
+    receive, transmit = zip(*(link(k, k).shape for k in range(users)), strict=True)
+    _check_total(transmit, "transmit")
+    _check_total(receive, "receive")
+
+    def fitting_link(k: int, j: int) -> ComplexArray:
+        matrix = link(k, j)
+        if matrix.shape != (receive[k], transmit[j]):
+            raise ValueError(
+                f"H[{k}][{j}] has shape {matrix.shape}, but the direct links give user {k} "
+                f"{receive[k]} receive antennas and user {j} {transmit[j]} transmit antennas"
+            )
+        return frozen(matrix)
+
+    return tuple(tuple(fitting_link(k, j) for j in range(users)) for k in range(users))
+
+
+def _check_total(antennas: tuple[int, ...] | list[int], side: str) -> None:
+    if sum(antennas) > MAX_TOTAL_ANTENNAS:
+        raise ValueError(
+            f"H has {sum(antennas)} {side} antennas in all; the limit is {MAX_TOTAL_ANTENNAS}"
+        )

@@ -1,0 +1,181 @@
+"""What the users send, and when: one set of signals, or several that share the time."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from .._common.arguments import RealArray, frozen
+from .channel import Channel
+from .precoder import Precoder
+from .signal import Signal
+
+Item = TypeVar("Item", Signal, Precoder)
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One part of a `Schedule`.
+
+    Args:
+        share: The part of the time that the slot takes, above 0 and at most 1.
+        signals: The `Signal` that each user sends meanwhile.
+
+    >>> Slot(0.25, [Signal(3), Signal(0)]).signals[0].power
+    3.0
+    """
+
+    share: float
+    signals: Sequence[Signal]
+
+    def __post_init__(self) -> None:
+        if not 0 < self.share <= 1:
+            raise ValueError(f"a slot's share must be above 0 and at most 1, not {self.share}")
+        object.__setattr__(self, "signals", tuple(self.signals))
+
+
+class Schedule(tuple[Slot, ...]):
+    """Time sharing: a tuple of `Slot`s, in each of which every user sends one `Signal`.
+
+    A user's rate is ``sum(slot.share * rate in that slot)``, and its mean power likewise. Whatever
+    takes signals takes a schedule.
+
+    Args:
+        slots: `Slot`s whose shares sum to 1; or one `Signal` for each user, sent all the time.
+
+    >>> from igsim import rates
+    >>> on, off = Signal(3), Signal(0)
+    >>> turns = Schedule([Slot(0.75, [on, off]), Slot(0.25, [off, on])])
+    >>> turns
+    <Schedule: 2 users, 2 slots>
+    slot   share  power of each user
+       0    0.75  3, 0
+       1    0.25  0, 3
+    mean          2.25, 0.75
+    >>> rates(Channel([[1, 9], [9, 1]]), turns)
+    array([1.5, 0.5])
+    """
+
+    __slots__ = ()
+
+    def __new__(cls, slots: "Signals") -> Self:
+        slots = getattr(slots, "schedule", slots)  # the signals of a time-shared design
+        if type(slots) is cls:
+            return slots
+        if hasattr(slots, "simulate"):
+            raise ValueError(
+                "signals is a whole design; pass design.signals, or call design.simulate()"
+            )
+        items = _as_list(slots, "signals")
+        if not items or not all(isinstance(item, Slot) for item in items):
+            items = [Slot(1.0, items)]
+        total = sum(slot.share for slot in items)
+        if abs(total - 1) > 1e-9:
+            raise ValueError(f"the slots' shares must sum to 1, not {total:.6g}")
+        first, *others = (_antennas(slot.signals, Signal) for slot in items)
+        for index, antennas in enumerate(others, 1):
+            if antennas != first:
+                raise ValueError(
+                    f"slot {index} has signals for {antennas} antennas, but slot 0 for {first}"
+                )
+        return super().__new__(cls, items)
+
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        """The slots, in the order in which they are sent."""
+        return tuple(self)
+
+    @property
+    def users(self) -> int:
+        """The number of signals in each slot."""
+        return len(self[0].signals)
+
+    @property
+    def mean_power(self) -> RealArray:
+        """Each user's `Signal.power`, averaged over the slots by their shares."""
+        return frozen(np.array([slot.share for slot in self]) @ self._powers)
+
+    @property
+    def peak_power(self) -> RealArray:
+        """Each user's largest `Signal.power` in any slot."""
+        return frozen(self._powers.max(axis=0))
+
+    @property
+    def _powers(self) -> RealArray:
+        return np.array([[signal.power for signal in slot.signals] for slot in self])
+
+    def __repr__(self) -> str:
+        def listed(powers: Iterable[float]) -> str:
+            return ", ".join(f"{power:.4g}" for power in powers)
+
+        users, slots = (
+            f"{count} {noun}{'s' * (count != 1)}"
+            for count, noun in ((self.users, "user"), (len(self), "slot"))
+        )
+        rows = enumerate(zip(self, self._powers, strict=True))
+        return "\n".join(
+            [
+                f"<Schedule: {users}, {slots}>",
+                "slot   share  power of each user",
+                *(f"{index:4} {slot.share:7.4g}  {listed(row)}" for index, (slot, row) in rows),
+                f"mean          {listed(self.mean_power)}",
+            ]
+        )
+
+
+# What a caller may pass; `schedule_for` makes a `Schedule` of it.
+Signals = Sequence[Signal] | Sequence[Slot]
+
+
+def schedule_for(channel: Channel, signals: Signals) -> Schedule:
+    """`signals` as a schedule that fits the channel."""
+    _require_channel(channel)
+    schedule = Schedule(signals)
+    one_for_each_user(channel, schedule[0].signals, Signal)
+    return schedule
+
+
+def symbols_by_slot(schedule: Schedule, symbols: int) -> list[int]:
+    ends = itertools.accumulate(slot.share for slot in schedule[:-1])
+    edges = [0, *(round(end * symbols) for end in ends), symbols]
+    return [stop - start for start, stop in itertools.pairwise(edges)]
+
+
+def one_for_each_user(channel: Channel, values: Sequence[Item], kind: type[Item]) -> list[Item]:
+    """Signals or precoders, checked against the channel's users and transmit antennas."""
+    _require_channel(channel)
+    name = kind.__name__.lower()
+    items = _as_list(values, f"{name}s")
+    if len(items) != channel.users:
+        raise ValueError(f"{name}s has {len(items)} entries, but the channel {channel.users} users")
+    for user, antennas in enumerate(_antennas(items, kind)):
+        if antennas != channel.transmit_antennas[user]:
+            raise ValueError(
+                f"the {name} of user {user} is for {antennas} antennas, but the channel gives "
+                f"that user {channel.transmit_antennas[user]} transmit antennas"
+            )
+    return items
+
+
+def _antennas(items: Sequence[Item], kind: type[Item]) -> tuple[int, ...]:
+    for user, item in enumerate(items):
+        if not isinstance(item, kind):
+            raise ValueError(
+                f"the {kind.__name__.lower()} of user {user} must be a {kind.__name__}, "
+                f"not {type(item).__name__}"
+            )
+    return tuple(item.antennas for item in items)
+
+
+def _require_channel(channel: Any) -> None:
+    if not isinstance(channel, Channel):
+        raise ValueError(f"channel must be a Channel, not {type(channel).__name__}")
+
+
+def _as_list(values: Any, name: str) -> list[Any]:
+    try:
+        return list(values)
+    except TypeError:
+        raise ValueError(f"{name} must be a list with one entry for each user") from None

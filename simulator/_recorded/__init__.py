@@ -1,1 +1,0 @@
-"""Testing samples made elsewhere, which may be neither Gaussian nor independent."""

@@ -1,0 +1,1 @@
+"""`simulate` and its `Report`: tests of Gaussian moments against their targets."""

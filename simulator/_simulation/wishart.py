@@ -1,0 +1,75 @@
+"""The likelihood-ratio test of a Gaussian sample covariance against its target."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .._common.arguments import RealArray
+from .._common.compilation import compiled
+from .._statistics.diagnosis import DETECTION_PROBABILITY
+from .._statistics.whitening import factorise, whitening
+
+
+@dataclass(frozen=True)
+class WishartTest:
+    p_value: float  # of the sample on the target's range; 1 if the range is empty
+    rank: int
+    singular: bool
+    leaks: bool  # the target's null space holds power
+    leakage: float  # that power, as a share of the sample's
+
+
+def wishart_test(
+    sample: RealArray, target: RealArray, symbols: int, null_threshold: float
+) -> WishartTest:
+    """For real-composite matrices; what is below `null_threshold` times the strongest is null."""
+    whitener, nulls = whitening(target, null_threshold)
+    rank = len(whitener)
+    p_value, leaks, leakage = 1.0, False, 0.0
+    if rank:
+        shape, scale = _null_law(symbols, rank)
+        statistic = symbols * _divergence(whitener @ sample @ whitener.T)
+        p_value = float(special.gammaincc(shape, statistic / scale))
+    if len(nulls):
+        leaked = max(0.0, float(np.vdot(nulls @ sample, nulls)))
+        expected = max(0.0, float(np.vdot(nulls @ target, nulls)))
+        # A hundred symbols exceed three times their variance with a probability below 1e-20.
+        leaks = bool(leaked > 3 * expected + null_threshold * target.trace())
+        leakage = float(leaked / sample.trace()) if leaked else 0.0
+    return WishartTest(p_value, rank, len(nulls) > 0, leaks, leakage)
+
+
+@compiled()
+def _divergence(whitened: RealArray) -> float:
+    """``trace - log det - rows``, summed so that nothing cancels; overwrites its argument."""
+    if not factorise(whitened):
+        return math.inf
+    total = 0.0
+    for row in range(len(whitened)):
+        excess = whitened[row, row] ** 2 - 1
+        total += excess - math.log1p(excess)
+        for column in range(row):
+            total += whitened[row, column] ** 2
+    return total
+
+
+def detectable_power_error(symbols: int, rank: int, level: float) -> float:
+    """The relative error in power that a test at this `level` catches nine times in ten."""
+    if not rank:
+        return 0.0
+    freedom = rank * (rank + 1) / 2
+    shift = special.chndtrinc(special.chdtri(freedom, level), freedom, 1 - DETECTION_PROBABILITY)
+    root = math.sqrt(2 * shift / (symbols * rank))
+    return root + root**2 / 3  # solves e - log(1 + e) = root**2 / 2 to second order
+
+
+@functools.lru_cache(maxsize=256)
+def _null_law(symbols: int, rank: int) -> tuple[float, float]:
+    """Shape and scale of the gamma law with the statistic's exact mean and variance."""
+    halves = (symbols - np.arange(rank)) / 2
+    mean = -symbols * (special.digamma(halves) - math.log(symbols / 2)).sum()
+    variance = symbols * (symbols * special.polygamma(1, halves) - 2).sum()
+    return float(mean**2 / variance), float(variance / mean)

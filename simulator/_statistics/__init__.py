@@ -1,0 +1,1 @@
+"""Estimates and diagnoses that simulation and verification share."""

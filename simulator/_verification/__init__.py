@@ -1,0 +1,1 @@
+"""`verify` and its `Verification`: tests that assume neither Gaussian nor independent samples."""

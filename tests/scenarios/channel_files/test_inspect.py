@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+import scipy.io
+
+from scenarios import load_scenario, read_channels
+
+from ..analysis.frames import igsim
+from ..formats.writers import gaussian
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    content = {"setup": {"H": gaussian(2, 2, 3, 4), "noise": 0.5}, "note": "lab"}
+    scipy.io.savemat(tmp_path / "a.mat", content)
+    return tmp_path / "a.mat"
+
+
+def test_without_axes_it_lists_the_variables_and_guesses_nothing(workspace, capsys):
+    assert igsim("inspect", workspace) == 0
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "setup.H 2 x 2 x 3 x 4 complex" in shown
+    assert "setup.noise 1 x 1 real, 0.5" in shown
+    assert "Users" not in shown
+
+
+def test_the_printed_table_reads_the_same_channels_in_a_scenario(workspace, capsys):
+    options = ["--axes", "tx rx tone draw", "--select", "tone=1", "--select", "draw=0:3"]
+    assert igsim("inspect", workspace, *options, "--conjugate") == 0
+    shown = capsys.readouterr().out
+    study = workspace.with_name("study.toml")
+    study.write_text("snr_db = 0\n" + shown[shown.index("[channel]") :])
+    select = {"tone": 1, "draw": "0:3"}
+    expected = read_channels(workspace, axes="tx rx tone draw", select=select, conjugate=True)
+    assert list(load_scenario(study).channel.open(seed=0)) == list(expected)
+    assert "Draws: 3\nUsers: 2" in shown
+
+
+def test_the_gains_show_which_way_round_a_file_is_read(tmp_path, capsys):
+    np.save(tmp_path / "H.npy", [[1, 0.1j], [0.01, 1]])
+    igsim("inspect", tmp_path / "H.npy", "--axes", "tx rx")
+    assert "rx 0 0.0 -40.0 rx 1 -20.0 0.0" in " ".join(capsys.readouterr().out.split())
+
+
+def test_a_long_table_needs_no_options(tmp_path, capsys):
+    (tmp_path / "H.csv").write_text("Rx;Tx;Re;Im\n1;1;0,5;2\n")
+    assert igsim("inspect", tmp_path / "H.csv") == 0
+    assert "Users: 1" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--variable", "setup.G"], "Did you mean"),
+        (["--axes", "rx tx"], "names 2 axes, not 4"),
+        (["--axes", "rx tx tone draw", "--select", "tone"], "like draw=0"),
+    ],
+)
+def test_bad_input_exits_with_2(workspace, capsys, options, cause):
+    assert igsim("inspect", workspace, *options) == 2
+    assert cause in capsys.readouterr().err

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+import scipy.io
+
+from scenarios import load_design, run
+from scenarios._cli import main
+
+from ..formats.writers import gaussian
+
+D = gaussian(1, 20_000) / np.sqrt(2)
+
+
+@pytest.fixture
+def igsim(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(["verify", *arguments])
+        return stop.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_the_exit_status_is_the_verdict(igsim):
+    np.save("x.npy", np.array([[1], [1j]]) * D.real * np.sqrt(2))
+    target = "--covariance", "[1, -1i; 1i, 1]", "--pseudo-covariance"
+    status, output, notices = igsim("x.npy", *target, "1 1j; 1j -1")
+    assert (status, output[:6]) == (0, "PASSED")
+    assert "2 antennas" in notices
+    status, output, _ = igsim("x.npy", *target, "[[0, 0], [0, 0]]")
+    assert status == 1
+    assert "improper" in output
+
+
+def test_target_and_received_samples_from_one_workspace(igsim):
+    y = D + gaussian(1, 20_000, seed=1) / np.sqrt(2)
+    scipy.io.savemat("w.mat", {"x": 1.1 * D, "y": y, "C": 1})
+    arguments = "w.mat", "--variable", "x", "--covariance", "w.mat:C", "--received-variable", "y"
+    assert igsim(*arguments)[0] == 1
+    status, output, _ = igsim(*arguments, "--tolerance", "25%")
+    assert status == 0
+    assert float(output.split("information: ")[1].split()[0]) == pytest.approx(1, abs=0.04)
+
+
+def test_a_quantised_recording_against_a_stored_design(igsim):
+    channel = {"matrix": [[1, 1.3j], [1 + 1j, 1]]}
+    run({"power": 20, "symbols": 0, "methods": ["proper", "rank1"], "channel": channel}, out="out")
+    x = load_design("out", method="rank1").precoders[1](D)
+    np.round(x.view(float) * 20).astype("<i2").tofile("x.sc16")
+    arguments = "x.sc16", "--scale", "0.05", "--design", "out", "--user", "1", "--method"
+    assert igsim(*arguments, "rank1")[0] == 0
+    assert igsim(*arguments, "proper")[0] == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ((), "give the target"),
+        (("--covariance", "1", "--user", "0"), "need --design"),
+        (("--covariance", "C.npy"), "neither a file nor a matrix"),
+        (("--covariance", "1,5"), "not square"),
+        (("--covariance", "1 0; 0 1"), "holds 1 antenna, not 2"),
+        (("--covariance", "1", "--pseudo-covariance", "2"), "exceeds the variance"),
+        (("--covariance", "1", "--tolerance", "small"), "0.01 or 1%"),
+    ],
+)
+def test_bad_input_exits_with_2(igsim, arguments, cause):
+    np.save("x.npy", D)
+    status, output, notices = igsim("x.npy", *arguments)
+    assert (status, output) == (2, "")
+    assert cause in notices
