@@ -21,6 +21,7 @@ def command(
     pseudo_covariance: Annotated[str | None, Option(help="Likewise; by default 0.")] = None,
     design: Annotated[Path | None, Option(help="Take the target from this results folder.")] = None,
     user: Annotated[int | None, Option(help="Whose signal in the design, from 0.")] = None,
+    slot: Annotated[int | None, Option(help="Which slot of a time-shared design, from 0.")] = None,
     point: Annotated[int | None, Option(help=_PICKS)] = None,
     method: Annotated[str | None, Option(help=_PICKS)] = None,
     snr_db: Annotated[float | None, Option(help=_PICKS)] = None,
@@ -54,11 +55,14 @@ def command(
     where = {"point": point, "method": method, "snr_db": snr_db, "draw": draw}
     where |= {"objective": objective, "modulation": modulation, "receiver": receiver}
     where = {key: value for key, value in where.items() if value is not None}
-    if design is None and (where or user is not None):
-        raise ValueError("--user and the options that pick a stored design need --design")
+    if design is None and (where or user is not None or slot is not None):
+        raise ValueError("--user, --slot and the options that pick a stored design need --design")
     if (design is None) == (covariance is None) or (design and pseudo_covariance):
         raise ValueError("give the target by --covariance (and --pseudo-covariance), or --design")
-    target = _stored(design, user, where) if design else _typed(str(covariance), pseudo_covariance)
+    if design:
+        target = _stored(design, user, slot, where)
+    else:
+        target = _typed(str(covariance), pseudo_covariance)
     sent = read_recording(
         file, target.antennas, variable=variable, format=format, iq_order=iq_order, scale=scale
     )
@@ -98,15 +102,25 @@ def _typed(covariance: str, pseudo_covariance: str | None) -> "Signal":
     return Signal(matrix_from(covariance, "--covariance"), pseudo)
 
 
-def _stored(folder: Path, user: int | None, where: dict[str, Any]) -> "Signal":
+def _stored(folder: Path, user: int | None, slot: int | None, where: dict[str, Any]) -> "Signal":
     from .._store.reading import load_design
 
-    signals = load_design(folder, **where).signals
-    if user is None and len(signals) == 1:
-        return signals[0]
-    if user is None or not 0 <= user < len(signals):
-        raise ValueError(f"--user must say whose signal it is, from 0 to {len(signals) - 1}")
-    return signals[user]
+    slots = load_design(folder, **where).slots
+    user = _index(user, slots.users, "--user must say whose signal it is")
+    listing = "; ".join(
+        f"slot {index} has {each.share:.1%} of the time, at power {each.signals[user].power:.4g}"
+        for index, each in enumerate(slots)
+    )
+    question = f"--slot must say in which slot the samples were sent ({listing})"
+    return slots[_index(slot, len(slots), question)].signals[user]
+
+
+def _index(given: int | None, count: int, question: str) -> int:
+    if given is None and count == 1:
+        return 0
+    if given is None or not 0 <= given < count:
+        raise ValueError(f"{question}, from 0 to {count - 1}")
+    return given
 
 
 def _share(text: str) -> float:

@@ -13,6 +13,7 @@ from .variable import (
     Index,
     Refused,
     Variable,
+    holds_integers,
     is_numeric,
     joined_parts,
     kind_of,
@@ -59,7 +60,16 @@ def _variable(name: str, dataset: h5py.Dataset, from_matlab: bool) -> Variable:
         return joined_parts(np.asarray(dataset[(..., *index[::-1])])).T
 
     loader = load if is_numeric(kind) or kind == "cell" else None
-    return Variable(name, shape[::-1] if from_matlab else shape, kind, loader, from_matlab)
+    label = _matlab_class(dataset) if from_matlab else None
+    integers = "int" in label if label else holds_integers(dataset.dtype)
+    return Variable(
+        name, shape[::-1] if from_matlab else shape, kind, loader, from_matlab, integers
+    )
+
+
+def _matlab_class(dataset: h5py.Dataset) -> str:
+    label = dataset.attrs.get("MATLAB_class", "")
+    return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
 
 
 def _kind(dataset: h5py.Dataset, from_matlab: bool) -> str:
@@ -67,9 +77,8 @@ def _kind(dataset: h5py.Dataset, from_matlab: bool) -> str:
         return "stored in other files; copy its numbers into one"
     if h5py.check_ref_dtype(dataset.dtype):
         return "cell" if from_matlab else "a list of references"
-    label = dataset.attrs.get("MATLAB_class", "double") if from_matlab else "double"
-    label = label.decode(errors="replace") if isinstance(label, bytes) else str(label)
-    if not label.startswith(_MATLAB_NUMBERS):
+    label = _matlab_class(dataset) if from_matlab else ""
+    if label and not label.startswith(_MATLAB_NUMBERS):
         return "text" if label == "char" else f"a MATLAB {label}"
     return kind_of(dataset.dtype)
 

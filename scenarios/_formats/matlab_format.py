@@ -9,9 +9,10 @@ import contextlib
 import functools
 import io
 import struct
+import warnings
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -29,8 +30,8 @@ from .variable import (
 )
 
 _HEADER_BYTES, _PEEK_BYTES = 128, 2048
-_COMPRESSED, _COMPLEX_FLAG = 15, 0x800
-_CELL, _STRUCT, _OPAQUE, _NUMBERS = 1, 2, 17, range(6, 16)
+_COMPRESSED, _COMPLEX_FLAG, _LOGICAL_FLAG = 15, 0x800, 0x200
+_CELL, _STRUCT, _OPAQUE, _NUMBERS, _INTEGERS = 1, 2, 17, range(6, 16), range(8, 16)
 _SPARSE = "a sparse matrix; save full(H)"
 _OTHER_CLASSES = {_STRUCT: "a struct too large to open", 4: "text", 5: _SPARSE}
 
@@ -100,16 +101,21 @@ def _variables(file: IO[bytes], element: _Element) -> Iterator[Variable]:
     load = functools.cache(lambda: _load(file, element))
     if category in _NUMBERS:
         kind = "complex" if element.flags & _COMPLEX_FLAG else "real"
-        yield Variable(name, shape, kind, lambda index: load()[index], from_matlab=True)
+        integers = category in _INTEGERS and not element.flags & _LOGICAL_FLAG
+        yield Variable(name, shape, kind, lambda index: load()[index], True, integers)
     elif category == _CELL:
         yield Variable(name, shape, "cell", lambda index: load()[index], from_matlab=True)
     elif category == _STRUCT and element.unpacked_bytes <= MAX_ARRAY_BYTES:
-        yield from _loaded(name, load())
+        with warnings.catch_warnings():  # SciPy gives the declared types without imaginary parts
+            warnings.simplefilter("ignore", np.exceptions.ComplexWarning)
+            typed = _loaded(name, _load(file, element, declared_types=True))
+        whole = {v.name for v in typed if v.readable and v.read().dtype.kind in "iu"}
+        yield from (replace(v, integers=v.name in whole) for v in _loaded(name, load()))
     else:
         yield Variable(name, shape, _OTHER_CLASSES.get(category, "a MATLAB object"))
 
 
-def _load(file: IO[bytes], element: _Element) -> np.ndarray:
+def _load(file: IO[bytes], element: _Element, declared_types: bool = False) -> np.ndarray:
     require_small(element.name, max(element.unpacked_bytes, element.stored_bytes))
     file.seek(0)
     header = file.read(_HEADER_BYTES)
@@ -121,7 +127,7 @@ def _load(file: IO[bytes], element: _Element) -> np.ndarray:
         data = unpacker.decompress(memoryview(data)[8:], element.unpacked_bytes + 8)
         if not unpacker.eof:
             raise Refused(f"the file is damaged: {element.name!r} does not unpack to its size")
-    return scipy.io.loadmat(io.BytesIO(header + data))[element.name]
+    return scipy.io.loadmat(io.BytesIO(header + data), mat_dtype=declared_types)[element.name]
 
 
 def _loaded(name: str, value: Any, depth: int = 0) -> Iterator[Variable]:

@@ -11,7 +11,16 @@ from typing import IO, Literal
 import numpy as np
 from numpy.lib import format as npy
 
-from .variable import Index, Refused, Variable, is_numeric, joined_parts, kind_of, require_small
+from .variable import (
+    Index,
+    Refused,
+    Variable,
+    holds_integers,
+    is_numeric,
+    joined_parts,
+    kind_of,
+    require_small,
+)
 
 _PICKLED = "a pickled object array, which could run code when loaded; save plain numeric arrays"
 
@@ -28,7 +37,8 @@ def npy_variables(path: Path) -> Iterator[list[Variable]]:
         return joined_parts(np.array(mapped[index]))
 
     kind = _kind(dtype)
-    yield [Variable(path.stem, shape, kind, load if is_numeric(kind) else None)]
+    loader = load if is_numeric(kind) else None
+    yield [Variable(path.stem, shape, kind, loader, integers=holds_integers(dtype))]
 
 
 @contextlib.contextmanager
@@ -56,7 +66,8 @@ def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Variable:
         return joined_parts(np.array(array[index]))
 
     kind = _kind(dtype)
-    return Variable(name, shape, kind, load if is_numeric(kind) else None)
+    loader = load if is_numeric(kind) else None
+    return Variable(name, shape, kind, loader, integers=holds_integers(dtype))
 
 
 def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], Literal["C", "F"], np.dtype]:

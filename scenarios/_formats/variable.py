@@ -26,7 +26,8 @@ class Refused(ValueError):
 class Variable:
     """An array in an open file. A MATLAB file's `shape` is the one that MATLAB shows.
 
-    `kind` is "real", "complex", "cell", or the reason why there is no `loader`.
+    `kind` is "real", "complex", "cell", or the reason why there is no `loader`. `integers` is
+    about the type that the file declares, however it packs the numbers or lays them out.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Variable:
     kind: str
     loader: Callable[[Index], np.ndarray] | None = field(default=None, repr=False)
     from_matlab: bool = False
+    integers: bool = False
 
     @property
     def readable(self) -> bool:
@@ -85,6 +87,12 @@ def kind_of(dtype: np.dtype) -> str:
     if dtype.names:
         return f"a record with the fields {', '.join(dtype.names)}"
     return "text" if dtype.kind in "SUO" else f"of type {dtype}"
+
+
+def holds_integers(dtype: np.dtype) -> bool:
+    """Whether entries of this type, or both their parts, are integers."""
+    parts = [dtype[name] for name in _part_fields(dtype) or ()] or [dtype]
+    return all(part.kind in "iu" for part in parts)
 
 
 def is_numeric(kind: str) -> bool:

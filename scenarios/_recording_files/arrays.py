@@ -18,7 +18,8 @@ def array_source(
     with open_variable(path, variable) as found:
         if found.kind == "cell":
             raise ValueError(f"{found.name!r} is a cell array; save the samples as one matrix")
-        shape, first = found.shape, found.read((slice(1),) * len(found.shape))
+        shape = found.shape
+        found.read((slice(1),) * len(shape))  # raises, if it holds no numbers
     if sum(length > 1 for length in shape) not in (1, 2):
         raise ValueError(
             f"{found.name!r} is {describe_shape(shape)}; samples are a vector, "
@@ -36,7 +37,7 @@ def array_source(
                 yield columns.samples(_rows(opened, time, slice(start, start + length)))
 
     description = f"{name}, {columns.describe(found.kind == 'complex')}"
-    return Source(description, len(columns.first), blocks, integers=first.dtype.kind in "iu")
+    return Source(description, len(columns.first), blocks, found.integers)
 
 
 def _rows(variable: Variable, time: int, symbols: slice) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Small files of the kinds that other programs write."""
 
+import struct
+
 import h5py
 import numpy as np
 
@@ -51,6 +53,32 @@ def save_v73(path, variables):
             write(file, name, value)
     with path.open("r+b") as raw:
         raw.write(b"MATLAB 7.3 MAT-file, Created on: \xd6\xdc\xcb\xc4".ljust(124) + b"\x00\x02IM")
+
+
+def _tagged(kind, data):
+    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+
+def _matrix(name, shape, flags, content):
+    head = _tagged(6, struct.pack("<II", flags, 0)) + _tagged(5, np.array(shape, "<i4").tobytes())
+    return _tagged(14, head + _tagged(1, name.encode()) + content)
+
+
+def mat_array(name, array, matlab_class, packed_as):
+    """An element of a v5 file. MATLAB packs whole numbers of any class into a small type."""
+    kind = {"i1": 1, "u1": 2, "i2": 3, "f8": 9}[packed_as]
+    parts = [array.real, array.imag] if np.iscomplexobj(array) else [array]
+    content = b"".join(_tagged(kind, part.astype(f"<{packed_as}").tobytes("F")) for part in parts)
+    return _matrix(name, array.shape, matlab_class | 0x800 * (len(parts) - 1), content)
+
+
+def mat_struct(element):
+    """The struct ``s`` with the one field ``x``."""
+    return _matrix("s", (1, 1), 2, struct.pack("<HHi", 5, 4, 2) + _tagged(1, b"x\0") + element)
+
+
+def save_v5(path, *elements):
+    path.write_bytes(b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM" + b"".join(elements))
 
 
 def dense(channels):

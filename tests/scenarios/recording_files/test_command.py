@@ -53,6 +53,21 @@ def test_a_quantised_recording_against_a_stored_design(igsim):
     assert igsim(*arguments, "proper")[0] == 1
 
 
+def test_a_time_shared_design_needs_its_slot(igsim):
+    channel = {"matrix": [[1, 9], [9, 1]]}
+    study = {"power": 3, "symbols": 0, "methods": ["tdma"], "profile": [1, 1]}
+    run({**study, "channel": channel}, out="out")
+    powers = [slot.signals[0].power for slot in load_design("out").slots]
+    np.save("x.npy", D * np.sqrt(max(powers)))
+    arguments = "x.npy", "--design", "out", "--user", "0"
+    status, _, notices = igsim(*arguments)
+    assert status == 2
+    assert "--slot must say" in notices
+    assert igsim(*arguments, "--slot", str(np.argmax(powers)))[0] == 0
+    assert igsim(*arguments, "--slot", str(np.argmin(powers)))[0] != 0
+    assert igsim(*arguments, "--slot", "2")[0] == 2
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
