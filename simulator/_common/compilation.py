@@ -1,5 +1,6 @@
 """The one way igsim compiles a function with numba."""
 
+import contextlib
 import functools
 import hashlib
 import inspect
@@ -13,6 +14,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from .code_cache import CodeCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -24,10 +27,10 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
         # numba's cache watches only the function's own file. With a digest of its callees' sources
         # in the cache's name, a change to any of them recompiles the caller too.
         function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)[:8]
-        try:
-            return cast(Function, numba.njit(cache=True, **options)(function))
-        except RuntimeError:  # neither the installation nor the home folder is writable
-            return cast(Function, numba.njit(**options)(function))
+        dispatcher = numba.njit(**options)(function)
+        with contextlib.suppress(RuntimeError):  # no folder is writable
+            dispatcher._cache = CodeCache(function)
+        return cast(Function, dispatcher)
 
     return decorate
 
