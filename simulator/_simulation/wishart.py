@@ -9,8 +9,9 @@ from scipy import special
 
 from .._common.arguments import RealArray
 from .._common.compilation import compiled
+from .._common.dense import factorise
 from .._statistics.diagnosis import DETECTION_PROBABILITY
-from .._statistics.whitening import factorise, whitening
+from .._statistics.whitening import whitening, with_pivots
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ def wishart_test(
     p_value, leaks, leakage = 1.0, False, 0.0
     if rank:
         shape, scale = _null_law(symbols, rank)
-        statistic = symbols * _divergence(whitener @ sample @ whitener.T)
+        statistic = symbols * _divergence(with_pivots(whitener @ sample @ whitener.T))
         p_value = float(special.gammaincc(shape, statistic / scale))
     if len(nulls):
         leaked = max(0.0, float(np.vdot(nulls @ sample, nulls)))
@@ -45,11 +46,12 @@ def wishart_test(
 @compiled()
 def _divergence(whitened: RealArray) -> float:
     """``trace - log det - rows``, summed so that nothing cancels; overwrites its argument."""
-    if not factorise(whitened):
-        return math.inf
-    total = 0.0
-    for row in range(len(whitened)):
-        excess = whitened[row, row] ** 2 - 1
+    size, total = len(whitened), 0.0
+    factorise(whitened, size, 0.0)
+    for row in range(size):
+        if not whitened[row, size] > 0:
+            return math.inf
+        excess = whitened[row, size] - 1
         total += excess - math.log1p(excess)
         for column in range(row):
             total += whitened[row, column] ** 2

@@ -4,12 +4,11 @@ A regular matrix takes a compiled Cholesky factorisation: at these sizes NumPy's
 times their arithmetic, and they were most of a short simulation's time.
 """
 
-import math
-
 import numpy as np
 
 from .._common.arguments import RealArray
 from .._common.compilation import compiled
+from .._common.dense import factorise
 
 _LARGEST_FOR_LOOPS = 96  # rows; beyond, LAPACK is faster
 
@@ -20,44 +19,35 @@ def whitening(covariance: RealArray, null_threshold: float) -> tuple[RealArray, 
     The range is made of the directions whose variance exceeds `null_threshold` times the largest.
     """
     if len(covariance) <= _LARGEST_FOR_LOOPS:
-        rows = np.array(covariance, order="C")
-        if _invert_root(rows, null_threshold):
+        rows = np.zeros(covariance.shape)
+        if _invert_root(with_pivots(covariance), null_threshold, rows):
             return rows, rows[:0]
     variances, directions = np.linalg.eigh(covariance)
     nulls = int(variances.searchsorted(max(0.0, null_threshold * variances[-1]), side="right"))
     return (directions[:, nulls:] / np.sqrt(variances[nulls:])).T, directions[:, :nulls].T
 
 
-@compiled()
-def factorise(matrix: RealArray) -> bool:
-    """Overwrite the lower triangle with its Cholesky factor, if it is positive definite."""
-    for row in range(len(matrix)):
-        for column in range(row + 1):
-            rest = matrix[row, column]
-            for inner in range(column):
-                rest -= matrix[row, inner] * matrix[column, inner]
-            if column < row:
-                matrix[row, column] = rest / matrix[column, column]
-            elif rest > 0:
-                matrix[row, row] = math.sqrt(rest)
-            else:
-                return False
-    return True
+def with_pivots(matrix: RealArray) -> RealArray:
+    """A copy with the spare column in which `factorise` leaves the squared pivots."""
+    wider = np.empty((len(matrix), len(matrix) + 1))
+    wider[:, :-1] = matrix
+    return wider
 
 
 @compiled()
-def _invert_root(matrix: RealArray, null_threshold: float) -> bool:
-    """Overwrite with the inverse Cholesky factor, and say whether no direction can be null."""
-    trace = inverse_trace = 0.0
-    for row in range(len(matrix)):
+def _invert_root(matrix: RealArray, null_threshold: float, inverse: RealArray) -> bool:
+    """Fill in the inverse Cholesky factor, and say whether no direction can be null."""
+    size, trace, inverse_trace = len(matrix), 0.0, 0.0
+    for row in range(size):
         trace += matrix[row, row]
-    if not factorise(matrix):
-        return False
-    for row in range(len(matrix)):
-        for column in range(len(matrix)):
+    factorise(matrix, size, 0.0)
+    for row in range(size):
+        if not matrix[row, size] > 0:
+            return False
+        for column in range(row + 1):
             rest = 1.0 if column == row else 0.0
             for inner in range(column, row):
-                rest -= matrix[row, inner] * matrix[inner, column]
-            matrix[row, column] = rest / matrix[row, row] if column <= row else 0.0
-            inverse_trace += matrix[row, column] ** 2
+                rest -= matrix[row, inner] * inverse[inner, column]
+            inverse[row, column] = rest * matrix[row, row]
+            inverse_trace += inverse[row, column] ** 2
     return null_threshold * trace * inverse_trace < 1  # the product bounds the condition number

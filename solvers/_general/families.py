@@ -9,8 +9,8 @@ import numpy as np
 
 from simulator._common.arguments import RealArray
 from simulator._common.compilation import compiled
+from simulator._common.dense import INNER, signed
 
-from .dense import INNER, signed
 from .reception import Reception
 
 FREE = 0  # any beams within the power limit

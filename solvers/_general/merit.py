@@ -6,8 +6,8 @@ import numpy as np
 
 from simulator._common.arguments import RealArray
 from simulator._common.compilation import compiled
+from simulator._common.dense import INNER, dot
 
-from .dense import INNER, dot
 from .families import place_beams, pull_back
 from .reception import Reception, differentiate, receive
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from simulator._common.arguments import RealArray
 from simulator._common.compilation import compiled
+from simulator._common.dense import INNER, KERNEL, add_scaled, assign, dot
 
-from .dense import INNER, KERNEL, add_scaled, assign, dot
 from .merit import Goal, merit
 from .reception import Reception
 

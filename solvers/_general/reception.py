@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from simulator._common.arguments import RealArray
 from simulator._common.compilation import compiled
-
-from .dense import INNER, factorise, signed, solve_lower, solve_upper
+from simulator._common.dense import INNER, factorise, signed, solve_lower, solve_upper
 
 Edges = NDArray[np.uint64]  # unsigned, so that numba need not test indices for wrap-around
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from simulator._common.arguments import RealArray
 from simulator._common.compilation import compiled
+from simulator._common.dense import INNER, KERNEL, dot, factorise, signed, solve_lower, solve_upper
 
-from .dense import INNER, KERNEL, dot, factorise, signed, solve_lower, solve_upper
 from .reception import Reception, receive
 
 

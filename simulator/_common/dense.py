@@ -9,8 +9,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from simulator._common.arguments import RealArray
-from simulator._common.compilation import compiled
+from .arguments import RealArray
+from .compilation import compiled
 
 # Compiled code here allocates nothing. Without reference counts, which cost more than the
 # arithmetic, a small channel is evaluated several times faster.
