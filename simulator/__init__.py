@@ -3,7 +3,8 @@
 from ._detection.error_rates import error_rates
 from ._loop.waveforms import Block, waveforms
 from ._model.channel import Channel
-from ._model.impairments import Impairments, IQImbalance
+from ._model.impairments import Impairments
+from ._model.iq_imbalance import IQImbalance
 from ._model.precoder import Precoder
 from ._model.rates import rate_terms, rates
 from ._model.schedule import Schedule, Slot

@@ -10,7 +10,7 @@ from .._loop.chunks import Chunks, aligned
 from .._loop.generator import Source, level_spacing
 from .._loop.lanes import LANES
 from .._loop.link import Link
-from .._loop.step import multiply, transmit
+from .._loop.step import multiply, step
 
 # Each estimate's error is binned, for each amplitude sent, within REACH standard deviations.
 BINS = 1024
@@ -33,7 +33,7 @@ def count_errors(
 ) -> tuple[RealArray, RealArray]:
     """Sums for each row of ``d`` and then each user, and (rows, levels, BINS) counts of errors."""
     rows, users = int(link.d_rows[-1]), len(link.noise_scales)
-    bins = rows * link.levels * BINS
+    bins = rows * link.levels[0] * BINS
     works: list[RealArray] = []
 
     def new_work() -> RealArray:
@@ -48,7 +48,7 @@ def count_errors(
     for sums in chunks.run(send, new_work, len(total)):
         total = np.vstack([total, sums]).cumsum(axis=0)[-1]  # in order, whatever the threads
     histograms = np.sum([work[:bins] for work in works], axis=0)  # whole numbers, so exact
-    return total.reshape(-1, _SUMS), histograms.reshape(rows, link.levels, BINS)
+    return total.reshape(-1, _SUMS), histograms.reshape(rows, link.levels[0], BINS)
 
 
 @kernel
@@ -62,7 +62,7 @@ def _decide(
     out: RealArray,
 ) -> None:
     # `work` holds the histograms, then one step's d, x, y and estimates of d.
-    rows, levels = link.d_rows[-1], link.levels
+    rows, levels = link.d_rows[-1], link.levels[0]
     d = rows * levels * BINS
     x = d + rows * LANES
     y = x + link.x_rows[-1] * LANES
@@ -71,7 +71,7 @@ def _decide(
     for index in range(len(out)):
         out[index] = 0.0
     for done in range(0, count, LANES):
-        transmit(link, source, first + done, work, d, x, y)
+        step(link, source, first + done, work, d, x, x, y)
         matrix = 0
         for k in range(len(link.noise_scales)):
             start, stop = link.d_rows[k], link.d_rows[k + 1]

@@ -108,16 +108,26 @@ def draw_gaussian(
 
 @kernel
 def draw_qam(
-    source: Source, stream: int, symbol: int, levels: int, out: RealArray, real: int, imag: int
+    source: Source,
+    stream: int,
+    symbol: int,
+    levels: tuple[int, int],
+    out: RealArray,
+    real: int,
+    imag: int,
 ) -> None:
-    """As `draw_gaussian`, for square QAM of unit power with `levels` amplitudes on each axis."""
+    """As `draw_gaussian`, for QAM with `levels` amplitudes on the real and the imaginary axis."""
     first, second = _words(source, stream, symbol)
-    spacing, middle = level_spacing(levels), (levels - 1) / 2
-    store(out, real, (_as_number(first & (levels - 1)) - middle) * spacing)
-    store(out, imag, (_as_number(second & (levels - 1)) - middle) * spacing)
+    store(out, real, _amplitude(first, levels[0]))
+    store(out, imag, _amplitude(second, levels[1]))
+
+
+@compiled(inline="always")
+def _amplitude(word: Any, levels: int) -> Any:
+    return (_as_number(word & (levels - 1)) - (levels - 1) / 2) * level_spacing(levels)
 
 
 @compiled(inline="always")
 def level_spacing(levels: int) -> float:
-    """The distance between neighbouring amplitudes that gives each axis a variance of 1/2."""
-    return math.sqrt(6 / (levels * levels - 1))
+    """The distance between neighbouring amplitudes that gives an axis a variance of 1/2."""
+    return math.sqrt(6 / max(1, levels * levels - 1))  # a lone amplitude is 0 at any spacing

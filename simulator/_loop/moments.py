@@ -10,7 +10,7 @@ from .chunks import Chunks, aligned
 from .generator import Source
 from .lanes import LANES, REGISTER, add_totals, load_register, multiply_add, zero_register
 from .link import Indices, Link
-from .step import transmit
+from .step import step
 
 # Symbols sent before their products are summed; the samples stay in the cache meanwhile.
 _BLOCK = 256
@@ -22,7 +22,8 @@ _TILE = 8
 def joint_moments(link: Link, source: Source, chunks: Chunks) -> list[RealArray]:
     """For each user, the mean of ``z @ z.T`` over all symbols, with ``z = [x_k; y_k]`` real."""
     tiles, positions = _tiling(tuple(link.x_rows.tolist()), tuple(link.y_rows.tolist()))
-    samples = (link.x_rows[-1] + link.y_rows[-1]) * _BLOCK + link.d_rows[-1] * LANES
+    samples = (link.x_rows[-1] + link.y_rows[-1]) * _BLOCK
+    samples += (link.d_rows[-1] + link.x_rows[-1]) * LANES
     size = len(tiles) * _TILE
 
     def send(work: RealArray, first: int, count: int, out: RealArray) -> None:
@@ -63,16 +64,17 @@ def _sum_products(
     work: RealArray,
     out: RealArray,
 ) -> None:
-    # `work` holds one step's codewords, then each step's x and y.
-    block, x_size = link.d_rows[-1] * LANES, link.x_rows[-1] * LANES
+    # `work` holds one step's codewords and distorted x, then each step's x and y.
+    distorted, x_size = link.d_rows[-1] * LANES, link.x_rows[-1] * LANES
+    block = distorted + x_size
     stride = x_size + link.y_rows[-1] * LANES
     for index in range(len(out)):
         out[index] = 0.0
     for done in range(0, count, _BLOCK):
         steps = min(_STEPS, (count - done + LANES - 1) // LANES)
-        for step in range(steps):
-            x = block + step * stride
-            transmit(link, source, first + done + step * LANES, work, 0, x, x + x_size)
+        for index in range(steps):
+            x = block + index * stride
+            step(link, source, first + done + index * LANES, work, 0, x, distorted, x + x_size)
         for lane in range(count - done - (steps - 1) * LANES, LANES):  # past the last symbol
             for row in range(0, stride, LANES):
                 work[block + (steps - 1) * stride + row + lane] = 0.0
@@ -86,9 +88,9 @@ def _add_tiles(
     for tile in range(len(tiles)):
         a, b, c = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
         s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = zero_register()
-        for step in range(steps):
+        for index in range(steps):
             for register in range(LANES // REGISTER):
-                lane = block + step * stride + register * REGISTER
+                lane = block + index * stride + register * REGISTER
                 a0, a1 = load_register(work, lane + a), load_register(work, lane + a + LANES)
                 b0, b1 = load_register(work, lane + b), load_register(work, lane + b + LANES)
                 c0, c1 = load_register(work, lane + c), load_register(work, lane + c + LANES)

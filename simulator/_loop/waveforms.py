@@ -63,7 +63,7 @@ def _blocks(link: Link, source: Source, symbols: int) -> Iterator[Block]:
     edges = (link.d_rows, link.x_rows, link.y_rows)
     ends = np.cumsum([rows[-1] for rows in edges])
     length = max(1, _BLOCK_VALUES // int(ends[-1]) // 256) * 256
-    work = aligned(ends[-1] * LANES)
+    work = aligned((ends[-1] + link.x_rows[-1]) * LANES)
     for start in range(0, symbols, length):
         count = min(length, symbols - start)
         samples = np.empty((ends[-1], count + -count % LANES))

@@ -19,6 +19,7 @@ from .._common.arguments import (
     complex_matrix,
     frozen,
     non_negative,
+    numeric,
     per_user,
     whole_number,
 )
@@ -89,24 +90,83 @@ class Channel:
         return Channel(links, self._noise, uses=self._uses * uses)
 
     def estimate(self, error: float, seed: int = 0) -> Channel:
-        """A noisy estimate of this channel, to design on before transmitting over the true one.
+        """A noisy estimate of this channel, whose error grows with each link's own gain.
 
-        Each entry gets an independent circular Gaussian error whose variance is `error` times the
-        mean of ``abs(entry)**2`` in its link: 0.01 is a normalised mean squared error of -20 dB.
+        Each entry gets an independent circular Gaussian error, of variance
+        ``error * mean(abs(H[k][j])**2)``. So a faded link is known better than a strong one; for
+        an error that does not depend on the draw, see `mmse_estimate`.
 
+        Args:
+            error: The normalised mean squared error: 0.01 is -20 dB.
+            seed: Fixes the errors.
+
+        Returns:
+            A channel to design on, before transmitting over this one.
+
+        >>> from igsim import Channel
         >>> Channel([[1, 0], [0, 1]]).estimate(0.01, seed=1)[0, 0].round(2)
         array([[1.02+0.06j]])
         """
-        error = non_negative(error, "error")
+        gains = np.array([[np.mean(abs(link) ** 2) for link in row] for row in self._links])
+        return self._noisy(1.0, non_negative(error, "error"), gains, seed)
+
+    def mmse_estimate(self, variance: float, seed: int = 0, mean_gain: ArrayLike = 1.0) -> Channel:
+        """What pilots reveal of this channel, if it is one draw of zero-mean fading.
+
+        Each entry ``h`` becomes ``(1 - variance) * h + sqrt(variance * (1 - variance) * g) * w``,
+        with ``g`` its link's `mean_gain` and ``w`` circular Gaussian of unit variance. Over the
+        draws, ``h`` is then the estimate plus an error of variance ``variance * g`` that is
+        uncorrelated with it; for Rayleigh fading, independent and Gaussian.
+
+        Args:
+            variance: The error's variance as a share of the mean gain, from 0 to 1.
+            seed: Fixes the errors.
+            mean_gain: The long-term mean of ``abs(h)**2``: one number, or ``(users, users)``.
+
+        Returns:
+            A channel to design on, before transmitting over this one.
+
+        >>> from igsim import Channel
+        >>> Channel([[1, 0], [0, 1]]).mmse_estimate(0.01, seed=1)[0, 1].round(2)
+        array([[0.02-0.09j]])
+        """
+        variance = non_negative(variance, "variance")
+        if variance > 1:
+            raise ValueError(f"variance is a share of the mean gain, at most 1, not {variance:g}")
+        gains = _mean_gains(mean_gain, self.users)
+        return self._noisy(1 - variance, variance * (1 - variance), gains, seed)
+
+    def with_error(self, variance: float, seed: int = 0, mean_gain: ArrayLike = 1.0) -> Channel:
+        """One of the true channels of which this one could be the estimate.
+
+        Each entry gets an independent circular Gaussian error of variance ``variance * mean_gain``.
+
+        Args:
+            variance: The error's variance as a share of the mean gain.
+            seed: Fixes the errors.
+            mean_gain: Each link's long-term mean power gain: one number, or ``(users, users)``.
+
+        Returns:
+            A channel to transmit over, after designing on this one.
+
+        >>> from igsim import Channel
+        >>> Channel([[1, 0], [0, 1]]).with_error(0.01, seed=1)[0, 1].round(2)
+        array([[0.02-0.09j]])
+        """
+        gains = _mean_gains(mean_gain, self.users)
+        return self._noisy(1.0, non_negative(variance, "variance"), gains, seed)
+
+    def _noisy(self, scale: float, variance: float, gains: RealArray, seed: int) -> Channel:
         if self._uses > 1:
             raise ValueError("take the estimate of the channel for one use, then extend that")
         generator = np.random.default_rng(whole_number(seed, "seed", most=MAX_SEED))
 
-        def noisy(link: ComplexArray) -> ComplexArray:
+        def noisy(link: ComplexArray, gain: float) -> ComplexArray:
             real, imaginary = generator.standard_normal((2, *link.shape))
-            return link + np.sqrt(error / 2 * np.mean(abs(link) ** 2)) * (real + 1j * imaginary)
+            return scale * link + np.sqrt(variance / 2 * gain) * (real + 1j * imaginary)
 
-        return Channel([[noisy(link) for link in row] for row in self._links], self._noise)
+        rows = zip(self._links, gains, strict=True)
+        return Channel([list(map(noisy, *row)) for row in rows], self._noise)
 
     def __getitem__(self, index: tuple[int, int]) -> ComplexArray:
         """``channel[k, j]`` is the matrix from transmitter ``j`` to receiver ``k``."""
@@ -148,6 +208,17 @@ class Channel:
 
 def _rebuild(links: Any, noise: RealArray, uses: int) -> Channel:
     return Channel(links, noise, uses=uses)
+
+
+def _mean_gains(mean_gain: ArrayLike, users: int) -> RealArray:
+    gains = numeric(mean_gain, "mean_gain")
+    if gains.shape not in ((), (users, users)):
+        raise ValueError(
+            f"mean_gain must be one number or of shape ({users}, {users}), not {gains.shape}"
+        )
+    if gains.dtype.kind == "c" or not (np.isfinite(gains) & (gains >= 0)).all():
+        raise ValueError("mean_gain must be finite, real and non-negative")
+    return np.broadcast_to(gains.astype(np.float64), (users, users))
 
 
 def _validated_links(H: Any) -> tuple[tuple[ComplexArray, ...], ...]:

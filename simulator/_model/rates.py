@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._common.arguments import RealArray, complex_matrix, numeric
 from .channel import Channel
-from .impairments import Impairments, mixers_of, radiated
+from .impairments import Impairments, distortion_shares, mixers_of, radiated
 from .schedule import Signals, Slot, schedule_for
 from .signal import Signal
 
@@ -25,7 +25,7 @@ class Reception(NamedTuple):
     """One receiver's real-composite input, as factors: a part's covariance is ``F @ F.T``."""
 
     wanted: RealArray
-    unwanted: RealArray  # interference and noise
+    unwanted: RealArray  # interference, distortion and noise
 
     def sinrs(self, combiner: RealArray | None = None) -> RealArray:
         """The SINRs of the independent real channels that the link is equivalent to."""
@@ -95,12 +95,20 @@ def receptions_from(
 ) -> list[Reception]:
     """The same, from a factor of each radiated signal; `wanted` keeps the factor's columns."""
     edges = np.cumsum([0, *map(len, factors)]).tolist()
+    shares = distortion_shares(impairments, channel.users)
+    if shares is not None:
+        pairs = zip(factors, shares[0], strict=True)
+        sent_distortion = np.concatenate([_distortion(*pair) for pair in pairs])
     result = []
     for k, mixer in enumerate(mixers_of(impairments, "receive", channel.users)):
         links = channel._real_rows[k]
         parts = [links[:, edges[j] : edges[j + 1]] @ factor for j, factor in enumerate(factors)]
         wanted = parts[k]
-        parts[k] = np.sqrt(channel.noise[k] / 2) * np.eye(len(links))
+        noise = np.full(len(links), np.sqrt(channel.noise[k] / 2))
+        if shares is not None:
+            parts.append(links * sent_distortion)
+            noise = np.hypot(noise, _distortion(np.concatenate(parts, axis=1), shares[1, k]))
+        parts[k] = np.diag(noise)
         unwanted = np.concatenate(parts, axis=1)
         snr = (np.vdot(wanted, wanted) + np.vdot(unwanted, unwanted)) / channel.noise[k]
         if snr > _TRUSTED_SNR:
@@ -110,10 +118,16 @@ def receptions_from(
                 stacklevel=4,
             )
         if mixer:
-            matrix = mixer._matrix(len(links) // 2)
+            matrix = mixer.matrix(len(links) // 2)
             wanted, unwanted = matrix @ wanted, matrix @ unwanted
         result.append(Reception(wanted, unwanted))
     return result
+
+
+def _distortion(factor: RealArray, share: float) -> RealArray:
+    """Each real row's deviation, for circular noise with `share` of each antenna's power."""
+    powers = np.square(factor).sum(axis=1).reshape(2, -1).sum(axis=0)
+    return np.tile(np.sqrt(share * powers / 2), 2)
 
 
 def real_combiners(channel: Channel, combiners: Combiners) -> list[RealArray | None]:

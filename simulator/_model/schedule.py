@@ -137,10 +137,23 @@ def schedule_for(channel: Channel, signals: Signals) -> Schedule:
     return schedule
 
 
-def symbols_by_slot(schedule: Schedule, symbols: int) -> list[int]:
-    ends = itertools.accumulate(slot.share for slot in schedule[:-1])
-    edges = [0, *(round(end * symbols) for end in ends), symbols]
-    return [stop - start for start, stop in itertools.pairwise(edges)]
+def symbols_by_slot(schedule: Schedule, symbols: int, least: int = 1) -> list[int]:
+    """How many symbols to send in each slot. Weigh their results by the shares, not by these.
+
+    A short slot may be a strong one, so it gets a quarter of an even split, and at least `least`;
+    the others divide the rest by their shares. The sum is `symbols`, unless `least` needs more.
+    """
+    floor = max(least, symbols // (4 * len(schedule)))
+    counts = [floor] * len(schedule)
+    shares = {index: slot.share for index, slot in enumerate(schedule)}
+    rest, time = max(symbols, sum(counts)), 1.0
+    for index in sorted(shares, key=shares.__getitem__)[:-1]:
+        if rest * shares[index] / time < floor + 1:  # one more, as rounding may take one
+            rest, time = rest - floor, time - shares.pop(index)
+    ends = [round(end / time * rest) for end in itertools.accumulate(shares.values())]
+    for index, (start, stop) in zip(shares, itertools.pairwise([0, *ends[:-1], rest]), strict=True):
+        counts[index] = stop - start
+    return counts
 
 
 def one_for_each_user(channel: Channel, values: Sequence[Item], kind: type[Item]) -> list[Item]:

@@ -140,6 +140,6 @@ def _direct_links(channel: Channel, impairments: Impairments | None) -> list[Rea
     links, start = [], 0
     for k, mixer in enumerate(mixers_of(impairments, "receive", channel.users)):
         link = channel._real_rows[k][:, start : start + 2 * channel.transmit_antennas[k]]
-        links.append(mixer._matrix(len(link) // 2) @ link if mixer else link)
+        links.append(mixer.matrix(len(link) // 2) @ link if mixer else link)
         start += link.shape[1]
     return links

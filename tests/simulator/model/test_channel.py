@@ -67,3 +67,29 @@ def test_an_estimate_has_the_stated_error_in_every_link():
     assert not estimate[1, 0].any()
     assert estimate == channel.estimate(0.04, seed=3) != channel.estimate(0.04, seed=4)
     assert channel.estimate(0) == channel
+
+
+def test_the_usual_error_depends_neither_on_the_draw_nor_on_the_estimate():
+    gains = np.array([[1, 1e-14], [4, 0.2]])
+    links = gaussian(np.random.default_rng(0), 2, 2, 200, 200) * np.sqrt(gains)[..., None, None]
+    drawn = Channel(links)
+    for true, estimate in [
+        (drawn, drawn.mmse_estimate(0.3, 1, gains)),
+        (drawn.with_error(0.3, 1, gains), drawn),
+    ]:
+        for (k, j), gain in np.ndenumerate(gains):
+            known, error = estimate[k, j], true[k, j] - estimate[k, j]
+            faded = abs(known) < np.median(abs(known))
+            for part in (error[faded], error[~faded]):
+                assert np.mean(abs(part) ** 2) / gain == pytest.approx(0.3, rel=0.04)
+            assert abs(np.mean(error * known.conj())) < 0.012 * gain
+    assert Channel([[0]]).with_error(0.1)[0, 0] != 0
+
+
+@pytest.mark.parametrize(
+    ("variance", "gain", "cause"),
+    [(2, 1, "at most 1"), (-1, 1, "at least 0"), (0.1, [1, 1], "shape"), (0.1, -1, "non-negative")],
+)
+def test_bad_estimates_are_refused(variance, gain, cause):
+    with pytest.raises(ValueError, match=cause):
+        Channel(np.eye(2)).mmse_estimate(variance, mean_gain=gain)
