@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simulator import Channel, Precoder, Signal, _simulate, simulate
+from simulator import Channel, Precoder, Signal, simulate
 from simulator._loop.link import build_link
+from simulator._simulation import simulate as _simulate
 
 from ..cases import random_channel, random_signal
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from simulator import Channel, Signal, rates, simulate
-from solvers import _registry, solve
+from solvers import solve
+from solvers._methods import registry as _registry
 from solvers._problem.solution import Solution
 
 from ..cases import TABLE_H
