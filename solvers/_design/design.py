@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from simulator import Channel, Precoder, Report, Schedule, Signal, simulate
-from simulator._common.arguments import ComplexArray, RealArray
+from simulator import Channel, Impairments, Precoder, Report, Schedule, Signal, simulate
+from simulator._common.arguments import ComplexArray, RealArray, frozen
 
+from .._problem.powers import radiated
 from .._problem.solution import Status
 from .time_shared_signals import TimeSharedSignals
 
@@ -18,16 +19,27 @@ class Design:
     Attributes:
         channel: The channel it was made for.
         method: The method's name.
-        signals: Each user's `Signal`. If time is shared, it is the one sent in the user's own
-            slot, and `rates`, `simulate` and `error_rates` take the whole tuple as `slots`.
-        rates: Bits per channel use, computed from `slots` and `combiners`.
-        value: The objective at `rates`.
-        upper_bound: A proven bound on the best single-slot improper design's value, or None.
-        status: Why the method stopped: "optimal", "converged", "work-limit" or "inaccurate".
+        signals: Each user's `Signal`. If time is shared, it is that of the slot in which the user
+            spends the most energy, and `rates`, `simulate` and `error_rates` take the whole tuple
+            as `slots`.
+        rates: Bits per channel use, shape (users,), computed from `slots`, `combiners` and
+            `impairments`. With `estimate_variance`, their expected values.
+        value: The objective; see `Problem.value`.
+        upper_bound: A proven bound on the value, or None. Without `time_sharing` it bounds every
+            single-slot design, and with it every schedule of the kind and signals asked for.
+        status: Why the method stopped: "optimal", "converged", "work-limit" or "inaccurate"; or
+            "feasible" for a design that came from the user.
         slots: The `Schedule`: one `Slot` of share 1, unless the design shares time.
         combiners: The receivers' projections (see `rates`), or None.
         history: The objective after each iteration; empty if the method does not iterate.
         details: Facts particular to the method, by name.
+        lower_bound: For ``objective="power"``, a proven bound on the least power, or None.
+        impairments: The hardware it was made for, or None.
+
+    >>> from igsim import Channel, solve
+    >>> design = solve(Channel([[1, 1], [1, 1]]), power=3, method="tdma")
+    >>> design.rates.round(3), design.mean_power.round(3), design.peak_power.round(3)
+    (array([1., 1.]), array([1.5, 1.5]), array([3., 3.]))
     """
 
     channel: Channel = field(repr=False)
@@ -41,6 +53,8 @@ class Design:
     combiners: tuple[ComplexArray | None, ...] | None = field(repr=False)
     history: tuple[float, ...] = field(repr=False)
     details: Mapping[str, float | int | str] = field(repr=False)
+    lower_bound: float | None = field(default=None, repr=False)
+    impairments: Impairments | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "slots", Schedule(self.slots))
@@ -52,7 +66,31 @@ class Design:
         """The widely linear precoders that realise `signals`."""
         return tuple(map(Precoder.from_signal, self.signals[:]))
 
+    @property
+    def mean_power(self) -> RealArray:
+        """Each user's radiated power per channel use, averaged over the slots."""
+        return frozen(radiated(self.slots, self.impairments).mean_power / self.channel.uses)
+
+    @property
+    def peak_power(self) -> RealArray:
+        """Each user's largest radiated power per channel use in any slot."""
+        return frozen(radiated(self.slots, self.impairments).peak_power / self.channel.uses)
+
     def simulate(self, symbols: int = 10**6, seed: int = 0, **keywords: Any) -> Report:
-        """`simulate` for this design: slot by slot, and after its own receivers."""
+        """`simulate` for this design: slot by slot, on its hardware, and after its own receivers.
+
+        Args:
+            symbols: The symbol vectors that each user sends.
+            seed: Fixes the codewords and the noise.
+            **keywords: Further arguments of `simulate`.
+
+        Returns:
+            The `Report`.
+
+        >>> from igsim import Channel, solve
+        >>> solve(Channel([[1]]), power=3).simulate(symbols=10**4).passed
+        True
+        """
         keywords.setdefault("combiners", self.combiners)
+        keywords.setdefault("impairments", self.impairments)
         return simulate(self.channel, self.slots, symbols, seed, **keywords)

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator import Channel, Schedule, rates
-from simulator._common.arguments import frozen
+from simulator import Channel, Impairments, Precoder, Schedule, Signal
 
+from .._general.feasibility import disproof
 from .._methods.registry import find_method
+from .._problem.evaluation import Evaluation
+from .._problem.infeasible import Infeasible
 from .._problem.problem import Problem
+from .._problem.schedules import main_signals
+from .._problem.solution import Solution
 from .design import Design
 
 # 60 dB of SNR, with room for a channel gain of 20 dB.
@@ -22,48 +27,105 @@ _TRUSTED_LINK_SNR = 1e8
 def solve(
     channel: Channel,
     power: ArrayLike,
-    method: str = "auto",
+    method: str | Callable[..., Any] = "auto",
     *,
+    objective: str | None = None,
     profile: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    circuit_power: ArrayLike | None = None,
+    min_rates: ArrayLike | None = None,
+    total_power: float | None = None,
+    antenna_power: ArrayLike | Sequence[ArrayLike] | None = None,
+    fixed: Mapping[int, Signal | Precoder] | None = None,
+    impairments: Impairments | None = None,
+    estimate_variance: ArrayLike | None = None,
+    time_sharing: str | None = None,
+    peak_power: ArrayLike | None = None,
     seed: int = 0,
     **options: Any,
 ) -> Design:
     """Design every user's covariance and pseudo-covariance.
 
+    Rates are in bits per channel use. Powers are radiated ones, per channel use and in the unit of
+    the channel's noise. Where each user has a number, one number stands for all.
+
     Args:
         channel: The interference channel.
-        power: The limit on the covariance's trace per channel use, for all users or for each.
-        method: One of the methods in ``docs/methods.md``.
-        profile: Maximise ``min_k(rate_k / profile_k)``; normalised to sum to 1. The default
-            objective is the equal profile.
-        weights: Maximise ``sum_k(weights_k * rate_k)`` instead.
+        power: Each user's limit on the trace of its covariance.
+        method: The name of a built-in method, or a function. That gets the `Problem` and
+            `options`, and returns a `Signal` or `Precoder` for each user, `Slot`s or a `Design`.
+        objective: "fairness" maximises the weighted geometric mean of the rates, "efficiency"
+            ``sum(weights * rates) / sum(powers + circuit_power)``, and "power" minimises
+            ``sum(powers)``. By default it is "weights" if they are given, and else "profile".
+        profile: Maximise ``min(rates / profile)``; shape (users,), normalised to sum to 1. By
+            default it is equal.
+        weights: Maximise ``sum(weights * rates)``; shape (users,). By default they are 1.
+        circuit_power: What each user consumes besides its signal, for "efficiency".
+        min_rates: Each user's rate floor.
+        total_power: The limit on the sum of all users' powers.
+        antenna_power: The limit on every single antenna: one for all, one for each user, or for
+            each user one for each antenna.
+        fixed: ``{user: Signal}`` for users who will not change what they send.
+        impairments: The hardware, whose rates are then the ones optimised.
+        estimate_variance: `channel` is an estimate, and each coefficient's error has this variance:
+            one for all links, or shape (users, users). The objective and the floors are then
+            on expected values.
+        time_sharing: Design a schedule. With "hull" every slot keeps the power limits, and with
+            "coded" the mean powers do.
+        peak_power: Each user's power limit in any one slot of a schedule.
         seed: Fixes the method's random starts or trials.
         **options: The method's own options.
 
-    >>> design = solve(Channel([[1, 1j], [1j, 1]]), power=12, method="separate")
-    >>> design.rates.round(3)
+    Returns:
+        A `Design` that keeps every constraint. Its rates are computed from its signals.
+
+    Raises:
+        Infeasible: The constraints cannot be met, or the method found no way to meet them.
+
+    >>> from igsim import Channel, Signal, solve
+    >>> channel = Channel([[1, 1j], [1j, 1]])
+    >>> solve(channel, power=12, method="separate").rates.round(3)
     array([2.322, 2.322])
+    >>> solve(channel, 12, lambda problem: [Signal(p) for p in problem.power]).rates.round(3)
+    array([0.943, 0.943])
     """
-    problem = Problem.from_arguments(channel, power, profile, weights, seed)
-    chosen = find_method(method, channel, problem.objective, options)
+    problem = Problem(
+        channel,
+        power,
+        objective=objective,
+        profile=profile,
+        weights=weights,
+        circuit_power=circuit_power,
+        min_rates=min_rates,
+        total_power=total_power,
+        antenna_power=antenna_power,
+        fixed=fixed,
+        impairments=impairments,
+        estimate_variance=estimate_variance,
+        time_sharing=time_sharing,
+        peak_power=peak_power,
+        seed=seed,
+    )
+    chosen = find_method(method, problem)
     _warn_outside_working_range(problem)
-    solution = chosen.function(problem, **options)
-    slots = Schedule(solution.slots or solution.signals)
-    _require_feasible(problem, slots, method)
-    achieved = frozen(rates(channel, slots, combiners=solution.combiners))
+    solution = chosen(problem, options)
+    slots = Schedule(solution.signals)
+    outcome = problem.evaluate(slots, solution.combiners)
+    _require_feasible(problem, outcome, solution, chosen.name)
     return Design(
         channel=channel,
-        method=method,
-        signals=tuple(solution.signals),
-        rates=achieved,
-        value=problem.value(achieved),
+        method=chosen.name,
+        signals=main_signals(slots),
+        rates=outcome.rates,
+        value=outcome.value,
         upper_bound=solution.upper_bound,
         status=solution.status,
         slots=slots,
         combiners=None if solution.combiners is None else tuple(solution.combiners),
         history=tuple(map(float, solution.history)),
         details=dict(solution.details),
+        lower_bound=solution.lower_bound,
+        impairments=problem.impairments,
     )
 
 
@@ -88,9 +150,12 @@ def _warn_outside_working_range(problem: Problem) -> None:
         )
 
 
-def _require_feasible(problem: Problem, slots: Schedule, method: str) -> None:
-    limits = problem.power * problem.channel.uses * (1 + 1e-9)
-    for slot in slots:
-        for user, signal in enumerate(slot.signals):
-            if signal.power > limits[user]:
-                raise RuntimeError(f"method {method!r} exceeded the power limit of user {user}")
+def _require_feasible(problem: Problem, outcome: Evaluation, solution: Solution, name: str) -> None:
+    if outcome.feasible:
+        return
+    if violation := disproof(problem):
+        raise Infeasible(violation, proven=True)
+    for violation in outcome.violations:
+        if violation.constraint != "min_rates":  # silence would have kept it, so this is a fault
+            raise RuntimeError(f"method {name!r} broke a constraint: {violation}")
+    raise Infeasible(outcome.violations[0], solution.proven_infeasible, name)

@@ -53,7 +53,7 @@ def best_pseudo_covariances(problem: Problem, signals: Signals, starts: int | No
 
     from .network import separate_network
 
-    network = separate_network(replace(problem, coefficients=coefficients), users, signals)
+    network = separate_network(_counting(problem, coefficients), users, signals)
     given = [proper] if proper == list(signals) else [proper, signals]
     return _search(problem, network, Effort(starts=starts), given)[0]
 
@@ -116,7 +116,13 @@ def _active_users(problem: Problem) -> tuple[Problem, list[int]]:
     channel = problem.channel
     heard = np.array([channel[k, k].any() for k in range(channel.users)]) & (problem.power > 0)
     coefficients = problem.coefficients * heard
-    return replace(problem, coefficients=coefficients), np.flatnonzero(coefficients).tolist()
+    return _counting(problem, coefficients), np.flatnonzero(coefficients).tolist()
+
+
+def _counting(problem: Problem, coefficients: np.ndarray) -> Problem:
+    if not coefficients.any() or (coefficients == problem.coefficients).all():
+        return problem
+    return problem.replace(**{problem.objective: coefficients})
 
 
 def _interfere(channel: Channel, users: list[int]) -> bool:

@@ -1,16 +1,13 @@
 """The options that the searching methods share."""
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from simulator import Signal
+from simulator import Precoder, Schedule, Signal, Slot
 from simulator._common.arguments import whole_number
 
+from .._problem.powers import ROUNDING, within_limits
 from .._problem.problem import Problem
-
-_PRINTED_ERROR = 1e-4  # a power this far above its limit was rounded, as in a printed table
+from .._problem.schedules import as_schedule, is_list, main_signals
 
 
 class Effort(NamedTuple):
@@ -28,34 +25,52 @@ def effort_of(problem: Problem, start: Any, starts: Any) -> Effort:
 
 
 def signals_from(problem: Problem, given: Any, name: str) -> list[Signal]:
-    """Feasible signals from a design, or from each user's `Signal` or covariance."""
-    channel = problem.channel
-    if hasattr(given, "slots") and hasattr(given, "signals"):  # a design
-        given = given.signals[:]
-    is_scalar = isinstance(given, np.ndarray) and not given.ndim
-    if is_scalar or isinstance(given, str | dict | set) or not isinstance(given, Iterable):
+    """One slot's signals within the power limits, from what `schedule_from` takes."""
+    return one_slot(problem, schedule_from(problem, given, name))
+
+
+def one_slot(problem: Problem, slots: Schedule) -> list[Signal]:
+    return list(within_limits(problem, Schedule(main_signals(slots)))[0].signals)
+
+
+def schedule_from(problem: Problem, given: Any, name: str) -> Schedule:
+    """A schedule within the power limits, from a design, slots, signals or covariances.
+
+    Above a user's own limit it was made for another problem, and is refused. It is scaled down to
+    the other limits, so that an unconstrained design can start a constrained one.
+    """
+    if not hasattr(given, "slots") and not hasattr(given, "schedule"):
+        given = _entries(problem, given, name)
+    try:
+        slots = as_schedule(given, problem.channel)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    kept = within_limits(problem, slots)
+    coded, uses = problem.time_sharing == "coded", problem.channel.uses
+    asked, left = ((s.mean_power if coded else s.peak_power) / uses for s in (slots, kept))
+    for user, limit in enumerate(problem.power):
+        # Behind a mixer, a signal above the limit may radiate within it, and then stays as it is.
+        if asked[user] > max(limit, left[user]) * (1 + ROUNDING):
+            when = (" in the mean" if coded else " in a slot") * (len(slots) > 1)
+            raise ValueError(
+                f"{name} of user {user} has power {asked[user]:g}{when}, above its limit {limit:g}"
+            )
+    return kept
+
+
+def _entries(problem: Problem, given: Any, name: str) -> list[Any]:
+    if not is_list(given):
         raise ValueError(
             f"{name} must be a Design, or a Signal or covariance for each user, not {given!r:.60}"
         )
     entries = list(given)
-    if len(entries) != channel.users:
-        raise ValueError(f"{name} has {len(entries)} entries for {channel.users} users")
-    return [_feasible(problem, user, entry, name) for user, entry in enumerate(entries)]
-
-
-def _feasible(problem: Problem, user: int, entry: Any, name: str) -> Signal:
-    try:
-        signal = entry if isinstance(entry, Signal) else Signal(entry)
-    except ValueError as error:
-        raise ValueError(f"{name} of user {user}: {error}") from None
-    antennas = problem.channel.transmit_antennas[user]
-    if signal.antennas != antennas:
-        raise ValueError(
-            f"{name} of user {user} is for {signal.antennas} antennas, but that user has {antennas}"
-        )
-    power, limit = signal.power / problem.channel.uses, problem.power[user]
-    if power > limit * (1 + _PRINTED_ERROR):
-        raise ValueError(f"{name} of user {user} has power {power:g}, above its limit {limit:g}")
-    if power > limit * (1 + 1e-12):
-        return Signal(signal.covariance * limit / power, signal.pseudo_covariance * limit / power)
-    return signal
+    if any(isinstance(entry, Slot) for entry in entries):
+        return entries
+    if len(entries) != problem.channel.users:
+        raise ValueError(f"{name} has {len(entries)} entries for {problem.channel.users} users")
+    for user, entry in enumerate(entries):
+        try:
+            entries[user] = entry if isinstance(entry, Signal | Precoder) else Signal(entry)
+        except ValueError as error:
+            raise ValueError(f"{name} of user {user}: {error}") from None
+    return entries

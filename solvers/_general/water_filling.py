@@ -9,9 +9,13 @@ from .._problem.problem import Problem
 
 
 def water_filling(problem: Problem, user: int) -> Signal:
-    """The capacity-achieving signal, which is proper. A user without a direct link is silent."""
+    """The capacity-achieving signal, which is proper. A user without a direct link is silent.
+
+    Limits on single antennas count only through their sum.
+    """
     channel = problem.channel
-    limit = problem.power[user] * channel.uses
+    others = problem.antenna_power[user].sum(), problem.peak_power[user], problem.total_power
+    limit = min(problem.power[user], *others) * channel.uses
     link = channel[user, user] * np.sqrt(limit / channel.noise[user])
     _, amplitudes, rows = np.linalg.svd(link, full_matrices=False)
     return Signal(limit * (rows.conj().T * _shares(amplitudes**2)) @ rows)

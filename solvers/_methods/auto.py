@@ -1,19 +1,17 @@
 """The best improper design that igsim can find."""
 
-from dataclasses import replace
 from typing import Any
-
-from simulator import rates
 
 from .._general.designs import best_improper
 from .._general.options import effort_of
 from .._problem.problem import Problem
 from .._problem.solution import Solution
+from .method import ANY_CHANNEL, TWO_USER
 from .optimal import check_options, optimal
-from .registry import ANY_CHANNEL, TWO_USER, register
+from .registry import register
 
 
-@register("auto", channels=ANY_CHANNEL, objectives=("profile", "weights"))
+@register("auto", channels=ANY_CHANNEL, objectives=("profile", "weights"), best_among="improper")
 def auto(
     problem: Problem,
     *,
@@ -28,10 +26,4 @@ def auto(
     effort = effort_of(problem, start, starts)
     if not TWO_USER.contains(problem.channel):
         return best_improper(problem, effort)
-    solution = optimal(problem, tolerance=tolerance, bound=bound, max_boxes=max_boxes)
-    if effort.start is None:
-        return solution
-    rivals = (solution.signals, effort.start)
-    return replace(
-        solution, signals=max(rivals, key=lambda s: problem.value(rates(problem.channel, s)))
-    )
+    return optimal(problem, tolerance=tolerance, bound=bound, max_boxes=max_boxes)

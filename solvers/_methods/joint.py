@@ -5,7 +5,8 @@ from simulator._common.arguments import unknown, whole_number
 from .._problem.problem import Problem
 from .._problem.solution import Solution
 from .._two_user.model import model_of, signals_of, single_user_optimum
-from .registry import TWO_USER, register
+from .method import TWO_USER
+from .registry import register
 
 _SOLVERS = ("scs", "clarabel")
 

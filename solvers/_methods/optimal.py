@@ -10,10 +10,11 @@ from simulator._common.arguments import whole_number
 from .._problem.problem import Problem
 from .._problem.solution import Solution, Status
 from .._two_user.model import model_of, signals_of
-from .registry import TWO_USER, register
+from .method import TWO_USER
+from .registry import register
 
 
-@register("optimal", channels=TWO_USER, objectives=("profile", "weights"))
+@register("optimal", channels=TWO_USER, objectives=("profile", "weights"), best_among="improper")
 def optimal(
     problem: Problem, *, tolerance: float = 1e-3, bound: bool = True, max_boxes: int = 5_000_000
 ) -> Solution:

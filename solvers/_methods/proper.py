@@ -6,10 +6,11 @@ from .._general.designs import best_proper
 from .._general.options import effort_of
 from .._problem.problem import Problem
 from .._problem.solution import Solution
-from .registry import ANY_CHANNEL, TWO_USER, register
+from .method import ANY_CHANNEL, TWO_USER
+from .registry import register
 
 
-@register("proper", channels=ANY_CHANNEL, objectives=("profile", "weights"))
+@register("proper", channels=ANY_CHANNEL, objectives=("profile", "weights"), best_among="proper")
 def proper(problem: Problem, *, start: Any = None, starts: int | None = None) -> Solution:
     """Exact where an exact answer is known; else a search from `start` and `starts` more points."""
     effort = effort_of(problem, start, starts)

@@ -3,7 +3,8 @@
 from .._problem.problem import Problem
 from .._problem.solution import Solution
 from .._two_user.model import model_of, signals_of
-from .registry import TWO_USER, register
+from .method import TWO_USER
+from .registry import register
 
 
 @register("rank1", channels=TWO_USER, objectives=("profile", "weights"))

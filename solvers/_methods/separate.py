@@ -9,7 +9,8 @@ from .._general.designs import best_proper, best_pseudo_covariances
 from .._general.options import effort_of, signals_from
 from .._problem.problem import Problem
 from .._problem.solution import Solution
-from .registry import ANY_CHANNEL, TWO_USER, register
+from .method import ANY_CHANNEL, TWO_USER
+from .registry import register
 
 
 @register("separate", channels=ANY_CHANNEL, objectives=("profile", "weights"))

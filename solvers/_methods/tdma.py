@@ -7,7 +7,8 @@ from simulator import Signal, Slot
 from .._general.water_filling import water_filling
 from .._problem.problem import Problem
 from .._problem.solution import Solution
-from .registry import ANY_CHANNEL, register
+from .method import ANY_CHANNEL
+from .registry import register
 
 
 @register("tdma", channels=ANY_CHANNEL, objectives=("profile", "weights"))
@@ -17,4 +18,4 @@ def tdma(problem: Problem) -> Solution:
     signals = [water_filling(problem, user) for user in users]
     silent = [Signal(np.zeros_like(signal.covariance)) for signal in signals]
     slots = [Slot(1 / len(users), [*silent[:k], signals[k], *silent[k + 1 :]]) for k in users]
-    return Solution(signals, "optimal", slots=slots)
+    return Solution(slots, "optimal")

@@ -7,7 +7,8 @@ from simulator._common.arguments import whole_number
 from .._general.options import signals_from
 from .._problem.problem import Problem
 from .._problem.solution import Solution
-from .registry import ANY_CHANNEL, register
+from .method import ANY_CHANNEL
+from .registry import register
 
 
 @register("wmmse", channels=ANY_CHANNEL, objectives=("weights",))

@@ -1,59 +1,273 @@
-"""A design problem: a channel, power limits and an objective."""
+"""A design problem: a channel, an objective and constraints."""
 
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator import Channel
-from simulator._common.arguments import MAX_SEED, RealArray, frozen, numeric, per_user, whole_number
+from simulator import Channel, Impairments, Precoder, Signal, Slot
+from simulator._common.arguments import (
+    MAX_SEED,
+    RealArray,
+    frozen,
+    numeric,
+    per_user,
+    whole_number,
+)
 
-Objective = Literal["profile", "weights"]
+from . import arguments as check
+from .arguments import Objective, TimeSharing
+from .evaluation import Evaluation, evaluate
+from .uncertainty import ChannelDraws, require_one_error
+
+_OBJECTIVE_ARGUMENTS = ("objective", "profile", "weights")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Problem:
-    """What every method is given, already validated."""
+    """What `solve` is asked, and what a method is given. It takes the arguments of `solve`.
+
+    The attributes are those arguments, checked and in one form. A constraint that was not given
+    is one that always holds: a floor of 0, or an infinite limit. Powers are per channel use.
+
+    Attributes:
+        channel: The `Channel`; with `estimate_variance`, the estimate.
+        power: Each user's power limit, shape (users,).
+        objective: "profile", "weights", "fairness", "efficiency" or "power"; see `value`.
+        profile: The rate profile, shape (users,) and summing to 1; None for other objectives.
+        weights: The weights, shape (users,); None for "profile" and "power".
+        circuit_power: What each user consumes besides its signal, shape (users,).
+        min_rates: Each user's rate floor in bits per channel use, shape (users,).
+        total_power: The limit on the sum of all users' powers.
+        antenna_power: For each user, the limit on each antenna, shape (antennas,).
+        fixed: The `Signal` of each user who will not change, by user.
+        impairments: The `Impairments` to design for, or None.
+        estimate_variance: The variance of each link's estimation error, shape (users, users).
+        time_sharing: None, "hull" or "coded".
+        peak_power: Each user's power limit in any one slot, shape (users,).
+        seed: The seed for a method's random choices.
+
+    >>> from igsim import Channel, Problem, Signal
+    >>> problem = Problem(Channel([[1, 1], [0, 1]]), power=3, weights=(1, 2), min_rates=(1, 0))
+    >>> outcome = problem.evaluate([Signal(3), Signal(1)])
+    >>> outcome.rates.round(3), round(outcome.value, 3), outcome.feasible
+    (array([1.322, 1.   ]), 3.322, True)
+    >>> print(*problem.evaluate([Signal(3), Signal(3)]).violations)
+    user 0 has the rate 0.807355, below its min_rates of 1
+    """
 
     channel: Channel
-    power: RealArray  # each user's limit per channel use; may be 0
+    power: RealArray
     objective: Objective
-    coefficients: RealArray  # the profile, summing to 1, or the weights as given
+    profile: RealArray | None
+    weights: RealArray | None
+    circuit_power: RealArray
+    min_rates: RealArray
+    total_power: float
+    antenna_power: tuple[RealArray, ...]
+    fixed: Mapping[int, Signal]
+    impairments: Impairments | None
+    estimate_variance: RealArray
+    time_sharing: TimeSharing | None
+    peak_power: RealArray
     seed: int
 
-    @classmethod
-    def from_arguments(
-        cls,
+    def __init__(
+        self,
         channel: Channel,
         power: ArrayLike,
+        *,
+        objective: str | None = None,
         profile: ArrayLike | None = None,
         weights: ArrayLike | None = None,
+        circuit_power: ArrayLike | None = None,
+        min_rates: ArrayLike | None = None,
+        total_power: float | None = None,
+        antenna_power: ArrayLike | Sequence[ArrayLike] | None = None,
+        fixed: Mapping[int, Signal | Precoder] | None = None,
+        impairments: Impairments | None = None,
+        estimate_variance: ArrayLike | None = None,
+        time_sharing: str | None = None,
+        peak_power: ArrayLike | None = None,
         seed: int = 0,
-    ) -> Self:
+    ) -> None:
         if not isinstance(channel, Channel):
             raise ValueError(f"channel must be a Channel, not {type(channel).__name__}")
-        if profile is not None and weights is not None:
-            raise ValueError("give either profile or weights, not both")
-        objective: Objective = "profile" if weights is None else "weights"
-        given = profile if weights is None else weights
-        array = np.ones(channel.users) if given is None else numeric(given, objective)
-        if array.size != channel.users:
-            raise ValueError(f"{objective} has {array.size} entries for {channel.users} users")
-        coefficients = per_user(array, channel.users, objective, zero_allowed=True)
-        if not coefficients.any():
-            raise ValueError(f"{objective} must be positive for at least one user")
-        if objective == "profile":
-            coefficients = coefficients / coefficients.max()  # the sum must not overflow
-            coefficients = frozen(coefficients / coefficients.sum())
-        limits = per_user(power, channel.users, "power", zero_allowed=True)
-        return cls(
-            channel, limits, objective, coefficients, whole_number(seed, "seed", 0, MAX_SEED)
+        users, kind = channel.users, check.objective_of(objective, profile, weights)
+        weighted = kind not in ("profile", "power")
+        vars(self).update(
+            channel=channel,
+            objective=kind,
+            profile=check.coefficients_of(profile, users, "profile") if kind == "profile" else None,
+            weights=check.coefficients_of(weights, users, "weights") if weighted else None,
+            power=per_user(power, users, "power", zero_allowed=True),
+            circuit_power=check.amounts(circuit_power, users, "circuit_power"),
+            min_rates=check.amounts(min_rates, users, "min_rates"),
+            total_power=check.limits(total_power, 1, "total_power").item(),
+            antenna_power=check.antenna_limits(antenna_power, channel),
+            fixed=check.fixed_signals(fixed, channel),
+            impairments=check.hardware_of(impairments, users),
+            estimate_variance=check.link_variances(estimate_variance, users),
+            time_sharing=check.time_sharing_of(time_sharing),
+            peak_power=check.limits(peak_power, users, "peak_power"),
+            seed=whole_number(seed, "seed", 0, MAX_SEED),
         )
+        self._require_consistent()
 
-    def value(self, rates: RealArray) -> float:
-        """The objective at these rates."""
+    @classmethod
+    def from_arguments(cls, channel: Channel, power: ArrayLike, **arguments: Any) -> Problem:
+        return cls(channel, power, **arguments)
+
+    def _require_consistent(self) -> None:
+        given = self.arguments
+        if "circuit_power" in given and self.objective != "efficiency":
+            raise ValueError('circuit_power counts only with objective="efficiency"')
+        if "peak_power" in given and not self.time_sharing:
+            raise ValueError("peak_power limits the slots of a schedule, so it needs time_sharing")
+        if "estimate_variance" in given:
+            require_one_error(self.channel)
+        if self.objective == "power" and "min_rates" not in given:
+            raise ValueError('objective="power" needs min_rates: without them, silence is best')
+        if self.objective == "efficiency" and not given.keys() & {"circuit_power", "min_rates"}:
+            raise ValueError(
+                'objective="efficiency" needs circuit_power or min_rates: without them, the '
+                "efficiency grows as the power falls to 0"
+            )
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keywords that pose this problem, less the constraints that were not given.
+
+        ``solve(problem.channel, problem.power, method, **problem.arguments)`` solves it.
+
+        >>> from igsim import Channel, Problem
+        >>> Problem(Channel([[1]]), 3, total_power=2).arguments
+        {'objective': 'profile', 'profile': array([1.]), 'total_power': 2.0, 'seed': 0}
+        """
+        return {name: getattr(self, name) for name in self._given}
+
+    @functools.cached_property
+    def _given(self) -> tuple[str, ...]:
+        given = {
+            "objective": True,
+            "profile": self.profile is not None,
+            "weights": self.weights is not None,
+            "circuit_power": self.circuit_power.any(),
+            "min_rates": self.min_rates.any(),
+            "total_power": self.total_power < np.inf,
+            "antenna_power": any(limit.min() < np.inf for limit in self.antenna_power),
+            "fixed": bool(self.fixed),
+            "impairments": self.impairments is not None,
+            "estimate_variance": self.estimate_variance.any(),
+            "time_sharing": self.time_sharing is not None,
+            "peak_power": self.peak_power.min() < np.inf,
+            "seed": True,
+        }
+        return tuple(name for name, present in given.items() if present)
+
+    @property
+    def coefficients(self) -> RealArray:
+        """What each user's rate counts for: the profile or the weights, and 0 for "power"."""
+        given = self.weights if self.profile is None else self.profile
+        return frozen(np.zeros(self.channel.users)) if given is None else given
+
+    def replace(self, **changes: Any) -> Problem:
+        """This problem with other arguments.
+
+        Args:
+            **changes: Any arguments of `Problem`; None removes a constraint. One of `objective`,
+                `profile` and `weights` replaces all three, and `circuit_power`.
+
+        Returns:
+            The new `Problem`.
+
+        >>> from igsim import Channel, Problem
+        >>> Problem(Channel([[1, 0], [0, 1]]), 3).replace(weights=(1, 2)).objective
+        'weights'
+        """
+        kept = {"channel": self.channel, "power": self.power, **self.arguments}
+        if changes.keys() & set(_OBJECTIVE_ARGUMENTS):
+            for name in (*_OBJECTIVE_ARGUMENTS, "circuit_power"):
+                kept.pop(name, None)
+        return Problem(**kept | changes)
+
+    def value(self, rates: ArrayLike, powers: ArrayLike | None = None) -> float:
+        """The objective at rates ``r`` and powers ``p``. Only "power" is to be made small.
+
+        ============  =============================================
+        "profile"     ``min(r / profile)``, where the profile is positive
+        "weights"     ``sum(weights * r)``
+        "fairness"    ``prod(r ** (weights / sum(weights)))``
+        "efficiency"  ``sum(weights * r) / sum(p + circuit_power)``
+        "power"       ``sum(p)``
+        ============  =============================================
+
+        Args:
+            rates: Bits per channel use, shape (users,); or (draws, users) for the mean value.
+            powers: Mean powers per channel use, shape (users,). The last two objectives need them.
+
+        Returns:
+            The value.
+
+        >>> from igsim import Channel, Problem
+        >>> round(Problem(Channel([[1, 0], [0, 1]]), 3, objective="fairness").value([1, 4]), 6)
+        2.0
+        """
+        r, c = np.atleast_2d(numeric(rates, "rates")), self.coefficients
+        if r.shape[1:] != c.shape:
+            raise ValueError(f"rates has shape {np.shape(rates)} for {len(c)} users")
+        if self.objective == "profile":
+            return float((r[:, c > 0] / c[c > 0]).min(axis=1).mean())
+        if self.objective == "fairness":
+            return float((r ** (c / c.sum())).prod(axis=1).mean())
+        total = float(c @ r.mean(axis=0))
         if self.objective == "weights":
-            return float(self.coefficients @ rates)
-        served = self.coefficients > 0
-        return float(np.min(rates[served] / self.coefficients[served]))
+            return total
+        if powers is None:
+            raise ValueError(f"the objective {self.objective!r} needs the powers")
+        spent = float((check.amounts(powers, len(c), "powers") + self.circuit_power).sum())
+        return spent if self.objective == "power" else total / spent if spent else 0.0
+
+    def evaluate(
+        self,
+        signals: Sequence[Signal | Precoder] | Sequence[Slot],
+        combiners: Sequence[ArrayLike | None] | None = None,
+    ) -> Evaluation:
+        """What signals achieve on this problem. `solve` judges every method by this.
+
+        Args:
+            signals: A `Signal` or `Precoder` for each user, or a `Schedule`.
+            combiners: The receivers' projections, as for `rates`.
+
+        Returns:
+            The `rates`, the `value`, the `mean_power` and `peak_power`, the `violations` of
+            constraints, and whether the signals are `feasible`.
+
+        >>> from igsim import Channel, Problem, Signal
+        >>> Problem(Channel([[1]]), power=3).evaluate([Signal(3)]).rates
+        array([2.])
+        """
+        return evaluate(self, signals, combiners)
+
+    @functools.cached_property
+    def _draws(self) -> ChannelDraws | None:
+        """The channels over which an expected value is taken; None if the channel is known."""
+        if "estimate_variance" not in self._given:
+            return None
+        return ChannelDraws(self.channel, self.estimate_variance)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        arguments: dict[str, Any] = self.arguments | {"fixed": dict(self.fixed)}
+        return functools.partial(Problem, **arguments), (self.channel, self.power)
+
+    def __repr__(self) -> str:
+        shown = {"power": self.power, **self.arguments}
+        if self.fixed:
+            shown["fixed"] = dict(self.fixed)
+        lines = [f"    {name}={value!r}," for name, value in shown.items()]
+        return "\n".join(["Problem(", f"    {self.channel!r},", *lines, ")"])

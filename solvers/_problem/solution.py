@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
-from simulator import Signal, Slot
 from simulator._common.arguments import ComplexArray
 
 Status = Literal[
@@ -12,17 +11,23 @@ Status = Literal[
     "converged",  # a search ended by its own criterion; nothing is proven
     "work-limit",  # stopped by a limit on iterations or boxes, with the best point so far
     "inaccurate",  # a numerical solver failed on the way, or digits ran out; still feasible
+    "feasible",  # a user's method or start: it keeps the constraints, and no more is known
 ]
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A method's answer. It holds no rates: `solve` computes them from the signals."""
+    """A method's answer. It holds no rates: `solve` computes them from the signals.
 
-    signals: Sequence[Signal]
+    A method that cannot meet the rate floors answers with the nearest design that it found, and
+    `solve` raises `Infeasible`.
+    """
+
+    signals: Sequence[Any]  # a `Signal` for each user, or `Slot`s
     status: Status
     upper_bound: float | None = None
-    slots: Sequence[Slot] | None = None
+    lower_bound: float | None = None  # for the objective "power"
+    proven_infeasible: bool = False
     combiners: Sequence[ComplexArray | None] | None = None
     history: Sequence[float] = ()
     details: Mapping[str, float | int | str] = field(default_factory=dict)

@@ -7,7 +7,8 @@ import pytest
 
 from simulator import Channel, Signal, rates, simulate
 from solvers import solve
-from solvers._methods import registry as _registry
+from solvers._methods import registry
+from solvers._methods.method import ANY_CHANNEL
 from solvers._problem.solution import Solution
 
 from ..cases import TABLE_H
@@ -71,12 +72,12 @@ def test_beyond_the_working_range_there_is_a_warning_and_then_an_error():
 
 @pytest.fixture
 def full_power():
-    @_registry.register("full-power", channels=_registry.ANY_CHANNEL, objectives=("weights",))
+    @registry.register("full-power", channels=ANY_CHANNEL, objectives=("weights",))
     def method(problem, *, scale=1.0):
         return Solution([Signal(scale * limit) for limit in problem.power], "converged")
 
     yield "full-power"
-    del _registry.all_methods()["full-power"]
+    del registry.all_methods()["full-power"]
 
 
 def test_one_registration_adds_a_method(full_power):
@@ -87,7 +88,9 @@ def test_one_registration_adds_a_method(full_power):
 
 
 def test_an_infeasible_design_is_never_returned(full_power):
-    with pytest.raises(RuntimeError, match="power limit of user 0"):
+    with pytest.raises(
+        RuntimeError, match=r"user 0 has the power 10\.01, above its power limit of 10"
+    ):
         solve(CHANNEL, 10, full_power, weights=(1, 1), scale=1.001)
 
 
@@ -103,7 +106,7 @@ def test_cvxpy_is_imported_only_for_joint():
 def test_the_signals_of_a_time_shared_design_are_not_sent_at_once():
     channel = Channel([[1, 0.9j], [0.8 + 0.5j, 1]])
     design = pickle.loads(pickle.dumps(solve(channel, 15, "tdma")))
-    assert [signal.power for signal in design.signals] == pytest.approx([15, 15])
+    assert [signal.power for signal in design.signals[:]] == pytest.approx([15, 15])
     assert rates(channel, design.signals) == pytest.approx([2, 2])
     assert simulate(channel, design.signals).rates.estimate.tolist() == pytest.approx([2, 2], 0.01)
     with pytest.raises(ValueError, match=r"design\.simulate"):

@@ -132,7 +132,7 @@ def test_a_start_rounded_above_the_limit_is_scaled_into_it():
         ("proper", {"start": [1, 1]}, "start has 2 entries for 3 users"),
         ("wmmse", {"start": [1, 11, 1]}, "start of user 1 has power 11, above its limit 10"),
         ("wmmse", {"max_iterations": 0}, "max_iterations must be at least 1"),
-        ("separate", {"covariances": [1, 1, np.eye(2)]}, "covariances of user 2 is for 2 antennas"),
+        ("separate", {"covariances": [1, 1, np.eye(2)]}, "covariances: .* user 2 is for 2 ant"),
         ("separate", {"covariances": [-1, 1, 1]}, "covariances of user 0: .* semidefinite"),
         ("separate", {"covariances": [1] * 3, "start": [1] * 3}, "not both"),
     ],
