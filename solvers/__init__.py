@@ -3,6 +3,7 @@
 from ._design.design import Design
 from ._design.region import rate_region
 from ._design.solve import solve
+from ._problem.infeasible import Infeasible
 from ._problem.problem import Problem
 
-__all__ = ["Design", "Problem", "rate_region", "solve"]
+__all__ = ["Design", "Infeasible", "Problem", "rate_region", "solve"]
