@@ -40,10 +40,15 @@ class Dispatcher:
         return self.pending * self._seconds / self._finished > 4
 
     def work_here(self, threads: int | None, until: Callable[[], bool] = lambda: False) -> None:
-        while self.pending and not until():
-            self._accept(self._next_batch(workers=1).evaluate(threads))
+        with self.progress.ticking():
+            while self.pending and not until():
+                self._accept(self._next_batch(workers=1).evaluate(threads))
 
     def work_on(self, pool: Pool) -> None:
+        with self.progress.ticking():
+            self._keep_busy(pool)
+
+    def _keep_busy(self, pool: Pool) -> None:
         running: dict[Any, Batch] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         lost: collections.deque[int] = collections.deque()
@@ -55,13 +60,15 @@ class Dispatcher:
             future.add_done_callback(finished.put)
 
         while self.pending or running or lost:
-            workers = pool.size()
-            self._show(workers)
+            self._workers = pool.size()
+            workers = max(self._workers, 1)
+            # The first batches are single points, until it is known what a point costs.
+            most = max(2 * workers, min(pool.backlog * workers, self._finished))
             # A dead worker takes other batches with it. Only alone does a point show its guilt.
             if alone := bool(lost) and not running:
                 submit(self._batch([lost.popleft()]))
-            while self.pending and not (lost or alone) and len(running) < 2 * max(workers, 1):
-                submit(self._next_batch(max(workers, 1)))
+            while self.pending and not (lost or alone) and len(running) < most:
+                submit(self._next_batch(workers))
             batch = running.pop(future := self._next_finished(finished, pool))
             if outcome := pool.outcome(future):
                 self._accept(outcome)
@@ -79,7 +86,7 @@ class Dispatcher:
                 return finished.get(timeout=0.5)
             except queue.Empty:
                 self._store.save_if_due()
-                self._show(pool.size())
+                self._workers = pool.size()
 
     def _next_batch(self, workers: int) -> Batch:
         # Long enough to hide the cost of dispatch, short enough for workers to finish together.
@@ -101,10 +108,6 @@ class Dispatcher:
         self._seconds_each += (outcome.seconds - outcome.points * self._seconds_each) / span
         self._failed += outcome.failed
         self.progress.advance(outcome.points)
-
-    def _show(self, workers: int) -> None:
-        self._workers = workers
-        self.progress.advance()
 
     def _describe(self, done: int, total: int, left: float | None) -> str:
         facts = [f"{done:,} of {total:,} points"]

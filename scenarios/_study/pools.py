@@ -21,6 +21,7 @@ _CONNECT_SECONDS = 10
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+_SAFE_PATH = {"PYTHONSAFEPATH": "1"}
 
 
 class WorkersError(OSError):
@@ -28,6 +29,8 @@ class WorkersError(OSError):
 
 
 class Pool(Protocol):
+    backlog: int  # the batches to hand over for each worker
+
     def size(self) -> int:
         """The number of batches that can run at once."""
 
@@ -43,20 +46,23 @@ class Pool(Protocol):
 class LocalPool:
     """Processes from loky, which needs no main guard and passes on no open file, so no lock."""
 
+    backlog = 2
+
     def __init__(self, workers: int, threads: int) -> None:
         self._workers, self._threads = workers, threads
         self._start()
 
     def _start(self) -> None:
         self._lifeline, self._held_end = multiprocessing.Pipe(duplex=False)
-        self._executor = loky.ProcessPoolExecutor(
-            self._workers,
-            initializer=_serve_while_open,
-            initargs=(self._lifeline,),
-            env=_ONE_THREAD,
-        )
+        with _working_folder_off_path():
+            self._executor = loky.ProcessPoolExecutor(
+                self._workers,
+                initializer=_serve_while_open,
+                initargs=(self._lifeline,),
+                env=_ONE_THREAD | _SAFE_PATH,
+            )
         try:
-            with _interrupts_deferred():
+            with _interrupts_deferred(), _working_folder_off_path():
                 started = self._executor.submit(os.getpid)
             started.result()
         except BaseException as error:
@@ -122,8 +128,26 @@ def _interrupts_deferred() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+@contextlib.contextmanager
+def _working_folder_off_path() -> Iterator[None]:
+    """loky's helpers start with ``python -c``, which would import a user's stray ``signal.py``."""
+    before = {name: os.environ.get(name, "") for name in _SAFE_PATH}
+    os.environ.update(_SAFE_PATH)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value:
+                os.environ[name] = value
+            else:
+                del os.environ[name]
+
+
 class DaskPool:
     """A cluster's workers. They need igsim, but neither the results folder nor a channel file."""
+
+    # An adaptive cluster grows until the work that it sees would take 5 s. This is about 15 s.
+    backlog = 60
 
     def __init__(self, client: Any = None, scheduler: str | None = None) -> None:
         try:

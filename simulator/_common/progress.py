@@ -1,8 +1,11 @@
 """Progress on standard error: a bar in a terminal, a line in a notebook, a few lines in a log."""
 
+import contextlib
+import contextvars
 import sys
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 # From what is done, the total and the seconds left (None if unknown) to the words shown.
@@ -10,6 +13,7 @@ Describe = Callable[[int, int, float | None], str]
 
 _QUIET_SECONDS = 2.0
 _LOG_SECONDS = 10.0
+_ENCLOSING: contextvars.ContextVar["Progress | None"] = contextvars.ContextVar("progress")
 
 
 def symbols_sent(done: int, total: int, left: float | None) -> str:
@@ -27,7 +31,10 @@ def duration(seconds: float) -> str:
 
 
 class Progress:
-    """`show` is True for at once, False for never, and None for runs that turn out to be long."""
+    """`show` is True for at once, False for never, and None for runs that turn out to be long.
+
+    A long run within another is shown on the line of the outer one.
+    """
 
     def __init__(
         self, total: int, show: bool | None = None, describe: Describe = symbols_sent, done: int = 0
@@ -35,46 +42,82 @@ class Progress:
         self._total, self._before, self._done, self._describe = total, done, done, describe
         self._show = False if sys.stderr is None else show
         self._in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-        self._in_terminal = self._show is not False and sys.stderr.isatty()
-        self._in_log = not (self._in_notebook or self._in_terminal)
-        self._started = time.monotonic()
-        self._due = self._started + (
-            0 if show else _LOG_SECONDS if self._in_log else _QUIET_SECONDS
-        )
+        self._in_log = self._show is False or not (self._in_notebook or sys.stderr.isatty())
+        self._started = self._advanced = time.monotonic()
+        quiet = _LOG_SECONDS if self._in_log else _QUIET_SECONDS
+        self._due = self._started + (0 if show else quiet)
         self._shown: int | None = None  # how much was done at the last line
+        self._inner: Progress | None = None
         self._bar: Any = None
+        self._writing = threading.Lock()
 
-    def advance(self, count: int = 0) -> None:
-        """Count `count` more as done, and show the state if that is due."""
+    def advance(self, count: int) -> None:
         self._done += count
-        now = time.monotonic()
-        if self._show is False or now < self._due:
-            return
-        if self._show or self._done < self._total:
-            self._due = now + (
-                max(_LOG_SECONDS, (now - self._started) / 10) if self._in_log else 0.2
-            )
-            self._write()
+        self._advanced = time.monotonic()
+        self._write_if_due()
+
+    @contextlib.contextmanager
+    def ticking(self) -> Iterator[None]:
+        """Keep the line fresh from a thread, however long one step takes."""
+        stopped = threading.Event()
+
+        def tick() -> None:
+            while not stopped.wait(0.5):
+                self._write_if_due()
+
+        thread = threading.Thread(target=tick, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            stopped.set()
+            thread.join()
 
     def __enter__(self) -> Self:
+        self._outer = _ENCLOSING.get(None)
+        if self._outer:
+            self._outer._inner = self
+        _ENCLOSING.set(self)
         return self
 
     def __exit__(self, *_: object) -> None:
+        _ENCLOSING.set(self._outer)
+        if self._outer:
+            self._outer._inner = None
         if self._bar:
             self._bar.stop()
         elif self._shown is not None and self._in_notebook:
-            print(f"\r{'':<70}\r", end="", file=sys.stderr)
+            print(f"\r{'':<100}\r", end="", file=sys.stderr)
         elif self._shown not in (None, self._done):
             self._write()
 
+    def _write_if_due(self) -> None:
+        now = time.monotonic()
+        if self._show is False or now < self._due or (self._done >= self._total and not self._show):
+            return
+        with self._writing:
+            pause = max(_LOG_SECONDS, (now - self._started) / 10) if self._in_log else 0.2
+            self._due = now + pause
+            self._write()
+
+    def _state(self) -> str:
+        new, rest = self._done - self._before, self._total - self._done
+        left = (time.monotonic() - self._started) / new * rest if new else None
+        return self._describe(self._done, self._total, left)
+
+    def _text(self) -> str:
+        now, inner = time.monotonic(), self._inner
+        text = self._state()
+        if inner and inner._done and now - inner._started > _QUIET_SECONDS:
+            return f"{text}; the current one has {inner._state()}"
+        if now - self._advanced > _QUIET_SECONDS:
+            return f"{text}; at work on the next for {duration(now - self._advanced)}"
+        return text
+
     def _write(self) -> None:
-        self._shown, new = self._done, self._done - self._before
-        left = (
-            (time.monotonic() - self._started) / new * (self._total - self._done) if new else None
-        )
-        text = self._describe(self._done, self._total, left)
+        self._shown, text = self._done, self._text()
         if self._in_notebook:
-            print(f"\r{text:<70}", end="", file=sys.stderr, flush=True)
+            print(f"\r{text:<100}", end="", file=sys.stderr, flush=True)
         elif self._in_log:
             print(text, file=sys.stderr, flush=True)
         else:
@@ -86,7 +129,7 @@ def _started_bar(total: int) -> Any:
     from rich import console, progress
 
     bar = progress.Progress(
-        progress.BarColumn(),
+        progress.BarColumn(20),
         progress.TextColumn("{task.description}"),
         console=console.Console(stderr=True),
         transient=True,
