@@ -15,7 +15,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from .terminal import printable
+from .terminal import outlive_readers, printable
 
 COMMANDS = (
     "run",
@@ -34,6 +34,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line, and exit with its status."""
     atexit.register(gc.freeze)  # spares the exit a walk through all that numba and pandas loaded
+    outlive_readers()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page lacks most letters
     try:

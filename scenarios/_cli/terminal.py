@@ -1,6 +1,35 @@
 """Plain text for a terminal or a pipe."""
 
+import io
+import os
+import stat
+import sys
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+
+class _Pipe(io.FileIO):
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
+        except (BrokenPipeError, ConnectionResetError):
+            return len(data)
+
+
+def outlive_readers() -> None:
+    """Drop output whose reader has gone, as ``head`` does; the work and its verdict still stand."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is not None and stream is getattr(sys, f"__{name}__"):
+            mode = os.fstat(stream.fileno()).st_mode
+            if stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode):
+                stream.flush()
+                pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+                setattr(
+                    sys,
+                    name,
+                    io.TextIOWrapper(pipe, stream.encoding, stream.errors, line_buffering=True),
+                )
 
 
 def printable(text: str) -> str:
