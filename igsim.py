@@ -29,12 +29,15 @@ _PACKAGES = ("simulator", "solvers", "scenarios")  # each imports only those bef
 
 def _package(name: str) -> ModuleType:
     """Import one of the packages, unless a user's module would run in place of any of them."""
+    home = Path(__file__).resolve().parent
     for package in _PACKAGES:
         loaded = sys.modules.get(package)
         spec = loaded.__spec__ if loaded else importlib.util.find_spec(package)
+        if spec and not (loaded or spec.origin):  # a plain folder hides an editable installation
+            sys.path.append(str(home))
+            spec = importlib.util.find_spec(package)
         places = list(spec.submodule_search_locations or [spec.origin or ""]) if spec else []
-        own = Path(__file__).resolve().with_name(package)
-        if any(places) and Path(places[0]).resolve() != own:
+        if any(places) and Path(places[0]).resolve() != home / package:
             raise ImportError(
                 f"{places[0]} hides igsim's package {package!r}, which has the same name; "
                 "rename it, or start Python in another folder",
@@ -53,6 +56,9 @@ def _main() -> None:
     except ImportError as error:
         print(f"igsim: {error}", file=sys.stderr)
         sys.exit(2)
+    if __name__ == "__main__" and Path.cwd() != Path(__file__).resolve().parent:
+        # `python -m` adds the working folder, where a user's signal.py would be run by mistake.
+        sys.path[:] = [entry for entry in sys.path if entry != str(Path.cwd())]
     importlib.import_module("scenarios._cli").main()
 
 

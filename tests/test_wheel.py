@@ -40,7 +40,10 @@ def test_the_wheel_holds_every_file_of_the_packages(folder):
 
 
 def test_quickstart_runs_from_the_wheel_in_another_folder(folder, tmp_path):
-    script = "import scenarios._cli as cli; print(cli.__file__); cli.main(['run', 'quickstart'])"
+    script = (
+        "import igsim; print(igsim.__file__, igsim.solve.__code__.co_filename); "
+        "import scenarios._cli as cli; cli.main(['run', 'quickstart'])"
+    )
     done = subprocess.run(
         [sys.executable, "-c", script],
         cwd=tmp_path,
@@ -49,5 +52,5 @@ def test_quickstart_runs_from_the_wheel_in_another_folder(folder, tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    assert done.stdout.startswith(str(folder / "installed"))
+    assert done.stdout.count(str(folder / "installed")) == 2
     assert "2.2203" in done.stdout
