@@ -3,7 +3,7 @@
 from .arguments import unknown
 
 # Square QAM is this many Gray-coded amplitudes on each of two real streams.
-_LEVELS = {"qpsk": 2, "16qam": 4, "64qam": 8}
+_LEVELS = {"qpsk": 2, "16qam": 4, "64qam": 8, "256qam": 16, "1024qam": 32}
 MODULATIONS = tuple(_LEVELS)
 RECEIVERS = ("widely-linear", "linear")
 
@@ -12,7 +12,8 @@ def levels_of(modulation: str, *, or_gaussian: bool = False) -> int:
     """The amplitudes on each real stream; 0 stands for Gaussian codewords."""
     known = {"gaussian": 0, **_LEVELS} if or_gaussian else _LEVELS
     name = str(modulation).lower().replace("-", "").replace("_", "").replace(" ", "")
-    name = {"4qam": "qpsk", "qam4": "qpsk", "qam16": "16qam", "qam64": "64qam"}.get(name, name)
+    name = name[3:] + "qam" if name.startswith("qam") else name
+    name = "qpsk" if name == "4qam" else name
     if name not in known:
         raise unknown("modulation", modulation, known)
     return known[name]

@@ -1,1 +1,1 @@
-"""`error_rates`: MMSE receivers for QAM, and what their decisions are worth."""
+"""`error_rates`: QAM on real streams, MMSE receivers, and what their estimates are worth."""

@@ -1,7 +1,5 @@
 """The loop behind `error_rates`: filtering, hard decisions and the count of their errors."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._common.arguments import RealArray
@@ -11,44 +9,58 @@ from .._loop.generator import Source, level_spacing
 from .._loop.lanes import LANES
 from .._loop.link import Link
 from .._loop.step import multiply, step
-
-# Each estimate's error is binned, for each amplitude sent, within REACH standard deviations.
-BINS = 1024
-REACH = 8.0
+from .demapper import interpolate, locate
+from .gmi import BINS, bin_of
+from .streams import Detector
 
 # The columns of the sums. A row is a real stream or a user.
 BIT_ERRORS, BIT_ERRORS_SQUARED, SYMBOL_ERRORS, SQUARED_ERROR = range(4)
-_SUMS = 4
-
-
-class Detector(NamedTuple):
-    """Rows are those of the codewords ``d``, in `Link`'s order."""
-
-    filters: RealArray  # each user's matrix from y to its estimates of d, row by row
-    deviations: RealArray  # of each estimate's error; 0 for a row that carries no data
+SUMS = 4
 
 
 def count_errors(
     link: Link, detector: Detector, source: Source, start: int, chunks: Chunks
 ) -> tuple[RealArray, RealArray]:
-    """Sums for each row of ``d`` and then each user, and (rows, levels, BINS) counts of errors."""
+    """Sums for each row of ``d`` and then each user, and each row's histogram of LLRs."""
     rows, users = int(link.d_rows[-1]), len(link.noise_scales)
-    bins = rows * link.levels[0] * BINS
     works: list[RealArray] = []
 
     def new_work() -> RealArray:
-        works.append(aligned(bins + (2 * rows + link.x_rows[-1] + link.y_rows[-1]) * LANES))
-        works[-1][:bins] = 0
+        works.append(aligned(rows * BINS + step_size(link) + LANES))
+        works[-1][: rows * BINS] = 0
         return works[-1]
 
     def send(work: RealArray, first: int, count: int, out: RealArray) -> None:
         _decide(link, detector, source, start + first, count, work, out)
 
-    total = np.zeros((rows + users) * _SUMS)
+    total = np.zeros((rows + users) * SUMS)
     for sums in chunks.run(send, new_work, len(total)):
         total = np.vstack([total, sums]).cumsum(axis=0)[-1]  # in order, whatever the threads
-    histograms = np.sum([work[:bins] for work in works], axis=0)  # whole numbers, so exact
-    return total.reshape(-1, _SUMS), histograms.reshape(rows, link.levels[0], BINS)
+    histograms = np.sum([work[: rows * BINS] for work in works], axis=0)  # whole numbers, so exact
+    return total.reshape(-1, SUMS), histograms.reshape(rows, BINS)
+
+
+def step_size(link: Link) -> int:
+    """The length of work array that `send_and_filter` needs."""
+    return int(2 * link.d_rows[-1] + link.x_rows[-1] + link.y_rows[-1]) * LANES
+
+
+@kernel
+def send_and_filter(
+    link: Link, filters: RealArray, source: Source, symbol: int, work: RealArray, d: int
+) -> int:
+    """Take one step, with the codewords at `d`, and return where their estimates lie."""
+    x = d + link.d_rows[-1] * LANES
+    y = x + link.x_rows[-1] * LANES
+    estimates = y + link.y_rows[-1] * LANES
+    step(link, source, symbol, work, d, x, x, y)
+    matrix = 0
+    for k in range(len(link.noise_scales)):
+        rows, inputs = link.d_rows[k + 1] - link.d_rows[k], link.y_rows[k + 1] - link.y_rows[k]
+        y_k, target = y + link.y_rows[k] * LANES, estimates + link.d_rows[k] * LANES
+        multiply(filters, matrix, rows, inputs, work, y_k, target)
+        matrix += rows * inputs
+    return estimates
 
 
 @kernel
@@ -61,46 +73,44 @@ def _decide(
     work: RealArray,
     out: RealArray,
 ) -> None:
-    # `work` holds the histograms, then one step's d, x, y and estimates of d.
-    rows, levels = link.d_rows[-1], link.levels[0]
-    d = rows * levels * BINS
-    x = d + rows * LANES
-    y = x + link.x_rows[-1] * LANES
-    estimates = y + link.y_rows[-1] * LANES
-    per_level, middle = 1 / level_spacing(levels), levels / 2
+    # `work` holds the histograms, one step's signals, and a user's wrong bits in each symbol.
+    rows = link.d_rows[-1]
+    d, wrong_in_all = rows * BINS, len(work) - LANES
     for index in range(len(out)):
         out[index] = 0.0
     for done in range(0, count, LANES):
-        step(link, source, first + done, work, d, x, x, y)
-        matrix = 0
+        estimates = send_and_filter(link, detector.filters, source, first + done, work, d)
+        lanes = min(LANES, count - done)
         for k in range(len(link.noise_scales)):
-            start, stop = link.d_rows[k], link.d_rows[k + 1]
-            inputs, y_k = link.y_rows[k + 1] - link.y_rows[k], y + link.y_rows[k] * LANES
-            target = estimates + start * LANES
-            multiply(detector.filters, matrix, stop - start, inputs, work, y_k, target)
-            matrix += (stop - start) * inputs
-            for lane in range(min(LANES, count - done)):
-                wrong_in_all = 0
-                for row in range(start, stop):
-                    if detector.deviations[row] == 0:
-                        continue
+            for lane in range(lanes):
+                work[wrong_in_all + lane] = 0.0
+            for row in range(link.d_rows[k], link.d_rows[k + 1]):
+                bits, per_unit = detector.bits[row], detector.steps_per_unit[row]
+                if not bits:
+                    continue
+                levels = 1 << bits
+                per_level, middle = 1 / level_spacing(levels), levels / 2
+                for lane in range(lanes):
                     at = row * LANES + lane
                     amplitude, estimate = work[d + at], work[estimates + at]
                     sent = int(amplitude * per_level + middle)
                     decided = int(min(max(estimate * per_level + middle, 0.0), levels - 1.0))
-                    flips = sent ^ decided ^ ((sent ^ decided) >> 1)  # between the Gray labels
-                    wrong = (flips & 1) + ((flips >> 1) & 1) + (flips >> 2)
-                    wrong_in_all += wrong
-                    error = estimate - amplitude
+                    label, wrong = sent ^ (sent >> 1), 0
+                    flips = label ^ decided ^ (decided >> 1)
+                    left, along = locate(estimate, per_unit)
+                    for bit in range(bits):
+                        wrong += (flips >> bit) & 1
+                        llr = interpolate(detector.tables, row, bit, left, along)
+                        work[row * BINS + bin_of(llr, label >> (bits - 1 - bit))] += 1
+                    work[wrong_in_all + lane] += wrong
                     _tally(out, row, wrong)
-                    out[row * _SUMS + SQUARED_ERROR] += error * error
-                    place = (error / (REACH * detector.deviations[row]) + 1) * (BINS / 2)
-                    work[(row * levels + sent) * BINS + int(min(max(place, 0.0), BINS - 1.0))] += 1
-                _tally(out, rows + k, wrong_in_all)
+                    out[row * SUMS + SQUARED_ERROR] += (estimate - amplitude) ** 2
+            for lane in range(lanes):
+                _tally(out, rows + k, work[wrong_in_all + lane])
 
 
 @compiled(inline="always")
-def _tally(out: RealArray, row: int, wrong_bits: int) -> None:
-    out[row * _SUMS + BIT_ERRORS] += wrong_bits
-    out[row * _SUMS + BIT_ERRORS_SQUARED] += wrong_bits * wrong_bits
-    out[row * _SUMS + SYMBOL_ERRORS] += wrong_bits > 0
+def _tally(out: RealArray, row: int, wrong_bits: float) -> None:
+    out[row * SUMS + BIT_ERRORS] += wrong_bits
+    out[row * SUMS + BIT_ERRORS_SQUARED] += wrong_bits * wrong_bits
+    out[row * SUMS + SYMBOL_ERRORS] += wrong_bits > 0

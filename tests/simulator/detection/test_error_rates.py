@@ -67,10 +67,17 @@ def test_numpy_counts_the_same_errors_on_the_same_samples(receiver, impairments)
     table = error_rates(*arguments, impairments=impairments, per_stream=True)
     assert table.groupby("user").size().tolist() == [2, 3, 4]
     for row in table.itertuples():
-        sent = (d[row.user][row.stream // 2] * (-1j) ** (row.stream % 2)).real * np.sqrt(10)
-        z = y[row.user] if receiver == "linear" else np.vstack([y[row.user], y[row.user].conj()])
-        estimate = (np.linalg.lstsq(z.T, sent + 0j)[0] @ z).real
-        estimate /= estimate @ sent / (sent @ sent)
+        symbol = d[row.user][row.stream // 2] * (-1j) ** (row.stream % 2) * np.sqrt(10)
+        sent, z = symbol.real, y[row.user]
+        if receiver == "widely-linear":
+            symbol, z = sent + 0j, np.vstack([z, z.conj()])
+        elif row.user == 0:  # one antenna's two streams are the unequal axes of one symbol
+            beam = precoders[0]([[1j**row.stream]])[0, 0]
+            symbol = precoders[0](d[0])[0] / beam * np.sqrt(10)
+        elif row.user == 1:  # three real streams on unrelated beams
+            symbol = sent + 0j
+        estimate = np.linalg.lstsq(z.T, symbol)[0] @ z
+        estimate = (estimate * np.vdot(symbol, symbol) / np.vdot(symbol, estimate)).real
         sinr = 5 / np.mean((estimate - sent) ** 2)
         assert 10 ** (row.sinr_db / 10) == pytest.approx(sinr, rel=5 * np.sqrt((2 + 4 / sinr) / n))
         assert row.sinr_db_estimate == pytest.approx(row.sinr_db, abs=0.1)

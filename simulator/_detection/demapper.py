@@ -1,0 +1,62 @@
+"""Gray-coded PAM, and the log-likelihood ratios of its bits given a noisy estimate."""
+
+import math
+
+import numpy as np
+
+from .._common.arguments import RealArray
+from .._common.compilation import compiled
+
+MAX_BITS = 5  # on one real stream: an axis of 1024-QAM
+
+# A stream's LLRs are tabulated on this many steps either side of 0, out to at least `_REACH`
+# standard deviations beyond the alphabet. Further out they are straight lines.
+_STEPS = 512
+_REACH = 8.0
+
+
+def amplitudes(bits: int) -> RealArray:
+    """The alphabet in rising order, with the variance 1/2 that an axis of unit-power QAM has."""
+    points = np.arange(2**bits) - (2**bits - 1) / 2
+    return points / math.sqrt(2 * np.mean(points**2))
+
+
+def gray_labels(bits: int) -> np.ndarray:
+    """Each amplitude's bits, as a number whose highest bit is the sign."""
+    return np.arange(2**bits) ^ (np.arange(2**bits) >> 1)
+
+
+def llr_table(bits: int, sinr: float) -> tuple[RealArray, float]:
+    """Exact ``log(P(0) / P(1))`` for a Gaussian error, and the grid's steps per unit of estimate.
+
+    A row is a bit, the sign first, and a column is a point of the grid.
+    """
+    table = np.zeros((MAX_BITS, 2 * _STEPS + 1))
+    if not (bits and sinr):
+        return table, 0.0
+    points = amplitudes(bits)
+    half_gap = (points[1] - points[0]) / 2
+    # At a high SINR the LLRs bend only at multiples of the half gap, so the grid includes those.
+    steps = _STEPS * half_gap / (points[-1] + _REACH / math.sqrt(2 * sinr))
+    per_unit = (math.floor(steps) or steps) / half_gap
+    grid = np.arange(-_STEPS, _STEPS + 1) / per_unit
+    metrics = sinr * points[:, None] * (2 * grid - points[:, None])
+    for bit in range(bits):
+        ones = (gray_labels(bits) >> (bits - 1 - bit)) & 1 == 1
+        table[bit] = np.logaddexp.reduce(metrics[~ones]) - np.logaddexp.reduce(metrics[ones])
+    return table, per_unit
+
+
+@compiled(inline="always")
+def locate(estimate: float, per_unit: float) -> tuple[int, float]:
+    """The step of the grid in which an estimate lies, and how far along it."""
+    place = estimate * per_unit
+    left = math.floor(min(max(place, -_STEPS), _STEPS - 1.0))
+    return left + _STEPS, place - left
+
+
+@compiled(inline="always")
+def interpolate(tables: RealArray, row: int, bit: int, left: int, along: float) -> float:
+    """One bit's LLR, from the stacked tables of all rows and what `locate` gave."""
+    low = tables[row, bit, np.uint64(left)]
+    return low + along * (tables[row, bit, np.uint64(left + 1)] - low)
