@@ -20,6 +20,7 @@ _FEATURES = numba.config.CPU_FEATURES
 WIDE = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
 
 REGISTER = 8 if WIDE else 4  # doubles in one register
+SINGLES = 2 * REGISTER  # single-precision numbers in one register
 LANES = 4 * REGISTER  # four independent chains of instructions hide the generator's latency
 
 Lowered = tuple[Any, Callable[..., Any]]
@@ -62,7 +63,7 @@ def _define(function: Callable[..., Any], on_reals: str | None, on_words: str | 
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = signature.return_type
-        instruction = on_reals if kind.element == types.float64 else on_words
+        instruction = on_reals if isinstance(kind.element, types.Float) else on_words
         operands = _operands(context, builder, signature, values, kind)
         return getattr(builder, str(instruction))(*operands)
 
@@ -102,9 +103,25 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Vect
 
 def _load(kind: Vector, array: Any) -> Lowered:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values, kind), align=8)
+        address = _address(context, builder, signature, values, kind)
+        return builder.load(address, align=kind.element.bitwidth // 8)
 
     return kind(array, types.intp), lower
+
+
+def _spread(kind: Vector, value: Any) -> Lowered:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _operands(context, builder, signature, values, kind)[0]
+
+    return kind(value), lower
+
+
+def _either(comparison: str, kind: Vector, other: Any) -> Lowered:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        a, b = _operands(context, builder, signature, values, kind)
+        return builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+    return kind(kind, other), lower
 
 
 def _reinterpret(kind: Vector, value: Any) -> Lowered:
@@ -123,6 +140,18 @@ def load(_: Any, array: Any, offset: Any) -> Lowered:
 def load_register(_: Any, array: Any, offset: Any) -> Lowered:
     """As `load`, for `REGISTER` doubles."""
     return _load(Vector(types.float64, REGISTER), array)
+
+
+@intrinsic
+def load_singles(_: Any, array: Any, offset: Any) -> Lowered:
+    """As `load`, for `SINGLES` numbers of a single-precision array."""
+    return _load(Vector(types.float32, SINGLES), array)
+
+
+@intrinsic
+def spread_single(_: Any, value: Any) -> Lowered:
+    """A number in each of `SINGLES` single-precision lanes."""
+    return _spread(Vector(types.float32, SINGLES), value)
 
 
 @intrinsic
@@ -167,7 +196,8 @@ def load_one(_: Any, array: Any, offset: Any) -> Lowered:
 @intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Lowered:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values, value), align=8)
+        address = _address(context, builder, signature, values, value)
+        builder.store(values[2], address, align=value.element.bitwidth // 8)
 
     return types.none(array, types.intp, value), lower
 
@@ -175,12 +205,7 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Lowered:
 @intrinsic
 def spread(_: Any, value: Any) -> Lowered:
     """A real or an integer in every lane."""
-    kind = _REALS if isinstance(value, types.Float) else _WORDS
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _operands(context, builder, signature, values, kind)[0]
-
-    return kind(value), lower
+    return _spread(_REALS if isinstance(value, types.Float) else _WORDS, value)
 
 
 @intrinsic
@@ -198,6 +223,16 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Lowered:
 @intrinsic
 def square_root(_: Any, value: Any) -> Lowered:
     return _llvm_function("sqrt", value, value)
+
+
+@intrinsic
+def minimum(_: Any, reals: Any, other: Any) -> Lowered:
+    return _either("<", reals, other)
+
+
+@intrinsic
+def maximum(_: Any, reals: Any, other: Any) -> Lowered:
+    return _either(">", reals, other)
 
 
 @intrinsic
