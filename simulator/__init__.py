@@ -1,5 +1,7 @@
 """The physics: channels, signals, rates, precoders, the sample loop and its checks."""
 
+from ._coding.coded_rates import coded_rates
+from ._coding.ldpc import LDPC
 from ._detection.error_rates import error_rates
 from ._loop.waveforms import Block, waveforms
 from ._model.channel import Channel
@@ -15,6 +17,7 @@ from ._verification.verification import Verification
 from ._verification.verify import verify
 
 __all__ = [
+    "LDPC",
     "Block",
     "Channel",
     "IQImbalance",
@@ -25,6 +28,7 @@ __all__ = [
     "Signal",
     "Slot",
     "Verification",
+    "coded_rates",
     "error_rates",
     "rate_terms",
     "rates",
