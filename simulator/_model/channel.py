@@ -12,11 +12,8 @@ from numpy.typing import ArrayLike
 from .._common.arguments import (
     MAX_ANTENNAS,
     MAX_SEED,
-    MAX_TOTAL_ANTENNAS,
-    MAX_USERS,
     ComplexArray,
     RealArray,
-    complex_matrix,
     frozen,
     non_negative,
     numeric,
@@ -24,25 +21,28 @@ from .._common.arguments import (
     whole_number,
 )
 from .._common.composite import real_map
-
-_LAYOUTS = "(K, K) scalars, a (K, K, N, M) array, or K lists of K matrices"
+from .channel_matrices import check_total, validated_links
 
 
 class Channel:
     """``y_k = sum_j H[k][j] @ x_j + n_k``, with circular Gaussian noise ``n_k``.
 
-    ``H[k][j]`` leads from transmitter ``j`` to receiver ``k`` and has shape (receive antennas,
-    transmit antennas). `H` is ``(K, K)`` scalars, a ``(K, K, N, M)`` array, or nested lists of
-    matrices whose sizes may differ by user. `noise` is the variance of one complex sample, for all
-    receivers or for each. `uses` says that the matrices span several channel uses; see `extended`.
+    Args:
+        H: ``H[k][j]`` leads from transmitter ``j`` to receiver ``k``, and has shape (receive
+            antennas, transmit antennas). Give ``(K, K)`` scalars, a ``(K, K, N, M)`` array, or
+            nested lists of matrices whose sizes may differ by user.
+        noise: The variance of one complex noise sample, in the units of the received power: one
+            for all receivers, or one each.
+        uses: The channel uses that the matrices span; see `extended`.
 
+    >>> from igsim import Channel
     >>> channel = Channel([[1, 0.5j], [0.2, 2]], noise=[1, 0.1])
     >>> channel.users, channel[0, 1]
     (2, array([[0.+0.5j]]))
     """
 
     def __init__(self, H: Any, noise: ArrayLike = 1.0, *, uses: int = 1) -> None:
-        self._links = _validated_links(H)
+        self._links = validated_links(H)
         self._noise = per_user(noise, self.users, "noise")
         self._uses = whole_number(uses, "uses", least=1)
         if any(count % self._uses for count in self.transmit_antennas + self.receive_antennas):
@@ -78,14 +78,21 @@ class Channel:
     def extended(self, uses: int) -> Channel:
         """This channel over several consecutive uses: each link becomes ``kron(eye(uses), H)``.
 
+        Args:
+            uses: How many uses one symbol vector spans.
+
+        Returns:
+            A channel with `uses` times the antennas. Its rates and power limits are per use.
+
+        >>> from igsim import Channel
         >>> Channel([[2]]).extended(2)[0, 0].real
         array([[2., 0.],
                [0., 2.]])
         """
         widest = max(self.transmit_antennas + self.receive_antennas)
         uses = whole_number(uses, "uses", least=1, most=MAX_ANTENNAS // widest)
-        _check_total([uses * count for count in self.transmit_antennas], "transmit")
-        _check_total([uses * count for count in self.receive_antennas], "receive")
+        check_total([uses * count for count in self.transmit_antennas], "transmit")
+        check_total([uses * count for count in self.receive_antennas], "receive")
         links = [[np.kron(np.eye(uses), link) for link in row] for row in self._links]
         return Channel(links, self._noise, uses=self._uses * uses)
 
@@ -219,48 +226,3 @@ def _mean_gains(mean_gain: ArrayLike, users: int) -> RealArray:
     if gains.dtype.kind == "c" or not (np.isfinite(gains) & (gains >= 0)).all():
         raise ValueError("mean_gain must be finite, real and non-negative")
     return np.broadcast_to(gains.astype(np.float64), (users, users))
-
-
-def _validated_links(H: Any) -> tuple[tuple[ComplexArray, ...], ...]:
-    if hasattr(H, "__array__"):
-        H = np.asarray(H)
-        if H.ndim not in (2, 4) and H.dtype != object:
-            raise ValueError(f"H must be {_LAYOUTS}, not of shape {H.shape}")
-    try:
-        users = len(H)
-        lengths = [len(row) for row in itertools.islice(H, MAX_USERS)]
-    except TypeError:
-        raise ValueError(f"H must be {_LAYOUTS}") from None
-    if not 1 <= users <= MAX_USERS:
-        raise ValueError(f"H has {users} users; it needs at least 1 and the limit is {MAX_USERS}")
-    for k, length in enumerate(lengths):
-        if length != users:
-            raise ValueError(
-                f"H must be square in its users: it has {users} receivers, "
-                f"but receiver {k} has links from {length} transmitters"
-            )
-
-    def link(k: int, j: int) -> ComplexArray:
-        return complex_matrix(H[k][j], f"H[{k}][{j}] (from user {j} to user {k})")
-
-    receive, transmit = zip(*(link(k, k).shape for k in range(users)), strict=True)
-    _check_total(transmit, "transmit")
-    _check_total(receive, "receive")
-
-    def fitting_link(k: int, j: int) -> ComplexArray:
-        matrix = link(k, j)
-        if matrix.shape != (receive[k], transmit[j]):
-            raise ValueError(
-                f"H[{k}][{j}] has shape {matrix.shape}, but the direct links give user {k} "
-                f"{receive[k]} receive antennas and user {j} {transmit[j]} transmit antennas"
-            )
-        return frozen(matrix)
-
-    return tuple(tuple(fitting_link(k, j) for j in range(users)) for k in range(users))
-
-
-def _check_total(antennas: tuple[int, ...] | list[int], side: str) -> None:
-    if sum(antennas) > MAX_TOTAL_ANTENNAS:
-        raise ValueError(
-            f"H has {sum(antennas)} {side} antennas in all; the limit is {MAX_TOTAL_ANTENNAS}"
-        )

@@ -22,8 +22,11 @@ from .signal import Signal
 class Precoder:
     """``x = b1 @ d + b2 @ conj(d)``, for codewords ``d`` that are circular with unit variance.
 
-    `b1` and `b2` are scalars or ``(antennas, streams)`` matrices; without `b2` it is linear.
+    Args:
+        b1: A scalar or an ``(antennas, streams)`` matrix, in units of the root of power.
+        b2: The same for the conjugates. Without it the precoder is linear.
 
+    >>> from igsim import Precoder, Signal
     >>> precoder = Precoder.from_signal(Signal(2, 2))
     >>> precoder([[1 + 1j, -3j]]).round(6)
     array([[2.+0.j, 0.+0.j]])
@@ -39,7 +42,20 @@ class Precoder:
 
     @classmethod
     def from_signal(cls, signal: Signal) -> Self:
-        """The principal root of the augmented covariance: unique, and linear if it is proper."""
+        """The precoder for which ``[[b1, b2], [conj(b2), conj(b1)]]`` is ``sqrtm(augmented)``.
+
+        Args:
+            signal: The statistics that its output should have.
+
+        Returns:
+            A precoder with a stream for each antenna. It is unique, and linear if the signal is
+            proper.
+
+        >>> from igsim import Precoder, Signal
+        >>> precoder = Precoder.from_signal(Signal(5, 4j))
+        >>> precoder.b1.round(6), precoder.b2.round(6)
+        (array([[2.+0.j]]), array([[0.+1.j]]))
+        """
         _require_signal(signal)
         b1, b2 = complex_map(signal._factor @ signal._spectrum[1].T * np.sqrt(2))
         return cls(b1, b2 if signal.pseudo_covariance.any() else None)
@@ -51,6 +67,13 @@ class Precoder:
         The real streams are ``Re d[0], Im d[0], Re d[1], ...``; a last one left over is unused.
         `error_rates` sends its data on them. A proper signal gets its usual complex eigenbeams.
 
+        Args:
+            signal: The statistics that its output should have.
+
+        Returns:
+            A precoder with half as many complex streams as that, rounded up, and at least one.
+
+        >>> from igsim import Precoder, Signal
         >>> Precoder.eigenbeams(Signal(2, -2))([[1, 1j]]).round(6) + 0
         array([[0.+2.j, 0.+0.j]])
         """
@@ -65,12 +88,12 @@ class Precoder:
 
     @property
     def b1(self) -> ComplexArray:
-        """The matrix applied to the codewords."""
+        """The matrix applied to the codewords, shape ``(antennas, streams)``."""
         return self._b1
 
     @property
     def b2(self) -> ComplexArray:
-        """The matrix applied to their conjugates."""
+        """The matrix applied to their conjugates, shape ``(antennas, streams)``."""
         return self._b2
 
     @property
@@ -85,7 +108,7 @@ class Precoder:
 
     @property
     def real_composite(self) -> RealArray:
-        """The matrix that takes ``[Re d; Im d]`` to ``[Re x; Im x]``."""
+        """The ``(2 * antennas, 2 * streams)`` matrix from ``[Re d; Im d]`` to ``[Re x; Im x]``."""
         return real_map(self._b1, self._b2)
 
     @property
@@ -95,7 +118,18 @@ class Precoder:
         return Signal(b1 @ b1.conj().T + b2 @ b2.conj().T, b1 @ b2.T + b2 @ b1.T)
 
     def __call__(self, d: ArrayLike) -> ComplexArray:
-        """Precode ``(streams, symbols)`` codewords into ``(antennas, symbols)`` samples."""
+        """Precode: ``b1 @ d + b2 @ conj(d)``.
+
+        Args:
+            d: Codewords of shape ``(streams, symbols)``; for one stream, also a vector.
+
+        Returns:
+            Samples of shape ``(antennas, symbols)``.
+
+        >>> from igsim import Precoder
+        >>> Precoder(2, 1)([1, 1j])
+        array([[3.+0.j, 0.+1.j]])
+        """
         codewords = numeric(d, "d")
         if codewords.ndim < 2 and self.streams == 1:
             codewords = codewords.reshape(1, -1)

@@ -47,10 +47,20 @@ def rates(
 ) -> RealArray:
     """Each user's rate ``I(x_k; y_k)`` in bits per complex channel use.
 
-    It is ``log2(det(augmented y_k) / det(augmented s_k)) / 2``, with ``s_k`` the interference plus
-    noise. With `combiners`, receiver ``k`` keeps only ``Re(W_k^H y_k)``, for ``W_k`` of shape
-    (receive antennas, real outputs); None keeps everything.
+    It is ``log2(det(augmented y_k) / det(augmented s_k)) / 2`` for Gaussian signals, with ``s_k``
+    the interference, distortion and noise.
 
+    Args:
+        channel: The channel and its noise.
+        signals: Each user's `Signal`, or a `Schedule`, whose slots count by their shares.
+        combiners: For each user a matrix ``W`` of shape (receive antennas, real outputs), if it
+            keeps only ``Re(W^H y_k)``, or None if it keeps everything.
+        impairments: The radios' I/Q imbalance and distortion.
+
+    Returns:
+        The rates, of shape ``(users,)``.
+
+    >>> from igsim import Channel, Signal, rates
     >>> channel = Channel([[1, 1j], [1j, 1]])
     >>> rates(channel, [Signal(12), Signal(12)]).round(3)
     array([0.943, 0.943])
@@ -67,11 +77,19 @@ def rates(
 
 
 def rate_terms(channel: Channel, signals: Signals) -> tuple[RealArray, RealArray]:
-    """The rates as ``(proper, improper)`` terms, which sum to `rates`.
+    """Split the rates into what the covariances give and what the pseudo-covariances add.
 
-    The first is what the covariances alone would give; the second, of either sign, is what the
-    pseudo-covariances add.
+    The first term is ``log2(det(C_y) / det(C_s))``, with ``C_y`` the covariance of ``y_k`` and
+    ``C_s`` that of its interference plus noise. The second, of either sign, is the rest of `rates`.
 
+    Args:
+        channel: The channel and its noise.
+        signals: Each user's `Signal`, or a `Schedule`.
+
+    Returns:
+        ``(proper, improper)``, each of shape ``(users,)``, in bits per complex channel use.
+
+    >>> from igsim import Channel, Signal, rate_terms
     >>> proper, improper = rate_terms(Channel([[1]]), [Signal(3, 3)])
     >>> proper.round(3), improper.round(3)
     (array([2.]), array([-0.596]))
@@ -91,14 +109,21 @@ def receptions(
 
 
 def receptions_from(
-    channel: Channel, factors: Sequence[RealArray], impairments: Impairments | None
+    channel: Channel,
+    factors: Sequence[RealArray],
+    impairments: Impairments | None,
+    means: Sequence[RealArray] | None = None,
 ) -> list[Reception]:
-    """The same, from a factor of each radiated signal; `wanted` keeps the factor's columns."""
+    """The same, from a factor of each radiated signal; `wanted` keeps the factor's columns.
+
+    The signals' real-composite `means` are no part of any covariance, but they cause distortion.
+    """
     edges = np.cumsum([0, *map(len, factors)]).tolist()
     shares = distortion_shares(impairments, channel.users)
     if shares is not None:
-        pairs = zip(factors, shares[0], strict=True)
-        sent_distortion = np.concatenate([_distortion(*pair) for pair in pairs])
+        mean = np.zeros(edges[-1]) if means is None else np.concatenate(means)
+        users = zip(factors, np.split(mean, edges[1:-1]), shares[0], strict=True)
+        sent_distortion = np.concatenate([_distortion(*user) for user in users])
     result = []
     for k, mixer in enumerate(mixers_of(impairments, "receive", channel.users)):
         links = channel._real_rows[k]
@@ -107,7 +132,8 @@ def receptions_from(
         noise = np.full(len(links), np.sqrt(channel.noise[k] / 2))
         if shares is not None:
             parts.append(links * sent_distortion)
-            noise = np.hypot(noise, _distortion(np.concatenate(parts, axis=1), shares[1, k]))
+            arriving = np.concatenate(parts, axis=1)
+            noise = np.hypot(noise, _distortion(arriving, links @ mean, shares[1, k]))
         parts[k] = np.diag(noise)
         unwanted = np.concatenate(parts, axis=1)
         snr = (np.vdot(wanted, wanted) + np.vdot(unwanted, unwanted)) / channel.noise[k]
@@ -124,9 +150,9 @@ def receptions_from(
     return result
 
 
-def _distortion(factor: RealArray, share: float) -> RealArray:
+def _distortion(factor: RealArray, mean: RealArray, share: float) -> RealArray:
     """Each real row's deviation, for circular noise with `share` of each antenna's power."""
-    powers = np.square(factor).sum(axis=1).reshape(2, -1).sum(axis=0)
+    powers = (np.square(factor).sum(axis=1) + mean**2).reshape(2, -1).sum(axis=0)
     return np.tile(np.sqrt(share * powers / 2), 2)
 
 

@@ -23,6 +23,7 @@ class Slot:
         share: The part of the time that the slot takes, above 0 and at most 1.
         signals: The `Signal` that each user sends meanwhile.
 
+    >>> from igsim import Signal, Slot
     >>> Slot(0.25, [Signal(3), Signal(0)]).signals[0].power
     3.0
     """
@@ -45,7 +46,7 @@ class Schedule(tuple[Slot, ...]):
     Args:
         slots: `Slot`s whose shares sum to 1; or one `Signal` for each user, sent all the time.
 
-    >>> from igsim import rates
+    >>> from igsim import Channel, Schedule, Signal, Slot, rates
     >>> on, off = Signal(3), Signal(0)
     >>> turns = Schedule([Slot(0.75, [on, off]), Slot(0.25, [off, on])])
     >>> turns
@@ -68,13 +69,16 @@ class Schedule(tuple[Slot, ...]):
             raise ValueError(
                 "signals is a whole design; pass design.signals, or call design.simulate()"
             )
-        items = _as_list(slots, "signals")
+        items = as_list(slots, "signals")
         if not items or not all(isinstance(item, Slot) for item in items):
             items = [Slot(1.0, items)]
         total = sum(slot.share for slot in items)
         if abs(total - 1) > 1e-9:
             raise ValueError(f"the slots' shares must sum to 1, not {total:.6g}")
-        first, *others = (_antennas(slot.signals, Signal) for slot in items)
+        first, *others = (
+            tuple(_antennas(signal, user, Signal) for user, signal in enumerate(slot.signals))
+            for slot in items
+        )
         for index, antennas in enumerate(others, 1):
             if antennas != first:
                 raise ValueError(
@@ -156,30 +160,39 @@ def symbols_by_slot(schedule: Schedule, symbols: int, least: int = 1) -> list[in
     return counts
 
 
-def one_for_each_user(channel: Channel, values: Sequence[Item], kind: type[Item]) -> list[Item]:
-    """Signals or precoders, checked against the channel's users and transmit antennas."""
+def for_each_user(channel: Channel, values: Any, name: str) -> list[Any]:
+    """`values` as a list, if it has one entry for each of the channel's users."""
     _require_channel(channel)
-    name = kind.__name__.lower()
-    items = _as_list(values, f"{name}s")
+    items = as_list(values, name)
     if len(items) != channel.users:
-        raise ValueError(f"{name}s has {len(items)} entries, but the channel {channel.users} users")
-    for user, antennas in enumerate(_antennas(items, kind)):
-        if antennas != channel.transmit_antennas[user]:
+        raise ValueError(f"{name} has {len(items)} entries, but the channel {channel.users} users")
+    return items
+
+
+def one_for_each_user(
+    channel: Channel, values: Any, kind: type[Item], *, or_function: bool = False
+) -> list[Any]:
+    """Signals or precoders, checked against the channel's users and transmit antennas."""
+    name = kind.__name__.lower()
+    items = for_each_user(channel, values, f"{name}s")
+    for user, (item, expected) in enumerate(zip(items, channel.transmit_antennas, strict=True)):
+        if or_function and callable(item) and not isinstance(item, kind):
+            continue
+        if (antennas := _antennas(item, user, kind, " or a function" * or_function)) != expected:
             raise ValueError(
                 f"the {name} of user {user} is for {antennas} antennas, but the channel gives "
-                f"that user {channel.transmit_antennas[user]} transmit antennas"
+                f"that user {expected} transmit antennas"
             )
     return items
 
 
-def _antennas(items: Sequence[Item], kind: type[Item]) -> tuple[int, ...]:
-    for user, item in enumerate(items):
-        if not isinstance(item, kind):
-            raise ValueError(
-                f"the {kind.__name__.lower()} of user {user} must be a {kind.__name__}, "
-                f"not {type(item).__name__}"
-            )
-    return tuple(item.antennas for item in items)
+def _antennas(item: Item, user: int, kind: type[Item], alternative: str = "") -> int:
+    if not isinstance(item, kind):
+        raise ValueError(
+            f"the {kind.__name__.lower()} of user {user} must be a {kind.__name__}{alternative}, "
+            f"not {type(item).__name__}"
+        )
+    return item.antennas
 
 
 def _require_channel(channel: Any) -> None:
@@ -187,7 +200,7 @@ def _require_channel(channel: Any) -> None:
         raise ValueError(f"channel must be a Channel, not {type(channel).__name__}")
 
 
-def _as_list(values: Any, name: str) -> list[Any]:
+def as_list(values: Any, name: str) -> list[Any]:
     try:
         return list(values)
     except TypeError:

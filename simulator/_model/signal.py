@@ -25,10 +25,15 @@ _ACCEPTED_ERROR = 1e-5
 class Signal:
     """A covariance ``E[x x^H]`` and a pseudo-covariance ``E[x x^T]``.
 
-    Both are scalars or ``(antennas, antennas)`` matrices; without the second the signal is proper.
     The pair must be valid: its augmented covariance is positive semidefinite. A violation below
     1e-5 of the largest eigenvalue counts as round-off and is projected away at equal power.
 
+    Args:
+        covariance: A scalar or a Hermitian ``(antennas, antennas)`` matrix, in units of power.
+        pseudo_covariance: A scalar or a symmetric matrix of that shape. Without it the signal is
+            proper.
+
+    >>> from igsim import Signal
     >>> signal = Signal(2, 1j)
     >>> signal.power, signal.circularity_coefficients.round(6)
     (2.0, array([0.5]))
@@ -54,7 +59,18 @@ class Signal:
 
     @classmethod
     def from_real_composite(cls, matrix: ArrayLike) -> Self:
-        """The signal for which ``[Re x; Im x]`` has this ``(2M, 2M)`` covariance."""
+        """A signal from the covariance of ``[Re x; Im x]``.
+
+        Args:
+            matrix: Real and symmetric, of shape ``(2 * antennas, 2 * antennas)``.
+
+        Returns:
+            The signal whose `real_composite` it is.
+
+        >>> from igsim import Signal
+        >>> Signal.from_real_composite([[3, 0], [0, 1]])
+        Signal(4, 2+0j)
+        """
         array = _even_square(matrix, "real-composite covariance")
         if array.imag.any():
             raise ValueError("real-composite covariance must be real")
@@ -64,7 +80,18 @@ class Signal:
 
     @classmethod
     def from_augmented(cls, matrix: ArrayLike) -> Self:
-        """The signal for which ``[x; conj(x)]`` has this ``(2M, 2M)`` covariance."""
+        """A signal from the covariance of ``[x; conj(x)]``.
+
+        Args:
+            matrix: ``[[C, P], [conj(P), conj(C)]]``, of shape ``(2 * antennas, 2 * antennas)``.
+
+        Returns:
+            The signal with the covariance ``C`` and the pseudo-covariance ``P``.
+
+        >>> from igsim import Signal
+        >>> Signal.from_augmented([[2, 1j], [-1j, 2]])
+        Signal(2, 0+1j)
+        """
         array = _even_square(matrix, "augmented covariance")
         m = len(array) // 2
         mirrored = np.roll(array, (m, m), axis=(0, 1)).conj()
@@ -97,23 +124,26 @@ class Signal:
 
     @property
     def power(self) -> float:
-        """The trace of the covariance."""
+        """``E[x^H x]``, the trace of the covariance."""
         return float(self._covariance.trace().real)
 
     @property
     def augmented(self) -> ComplexArray:
-        """The covariance of ``[x; conj(x)]``."""
+        """The covariance of ``[x; conj(x)]``, shape ``(2 * antennas, 2 * antennas)``."""
         c, p = self._covariance, self._pseudo_covariance
         return np.block([[c, p], [p.conj(), c.conj()]])
 
     @property
     def real_composite(self) -> RealArray:
-        """The covariance of ``[Re x; Im x]``."""
+        """The covariance of ``[Re x; Im x]``, shape ``(2 * antennas, 2 * antennas)``."""
         return real_map(self._covariance, self._pseudo_covariance) / 2
 
     @property
     def entropy(self) -> float:
-        """Differential entropy in bits of a Gaussian ``x``; minus infinity if it is singular."""
+        """The differential entropy of a Gaussian ``x``, ``log2(det(pi * e * augmented)) / 2`` bits.
+
+        It is minus infinity for a singular signal.
+        """
         variances, _ = self._spectrum
         if len(variances) < 2 * self.antennas:
             return -np.inf
