@@ -3,6 +3,7 @@
 from ._coding.coded_rates import coded_rates
 from ._coding.ldpc import LDPC
 from ._detection.error_rates import error_rates
+from ._loop.transmit import transmit
 from ._loop.waveforms import Block, waveforms
 from ._model.channel import Channel
 from ._model.impairments import Impairments
@@ -34,6 +35,7 @@ __all__ = [
     "rates",
     "simulate",
     "symbols_needed",
+    "transmit",
     "verify",
     "waveforms",
 ]

@@ -37,8 +37,7 @@ class Chunks:
         cls, symbols: int, cost: int, threads: int | None, progress: Progress, least: int = 1024
     ) -> Self:
         length = max(1, _CHUNK_COST // cost // least) * least
-        count = default_threads() if threads is None else whole_number(threads, "threads", 1, 1024)
-        return cls(symbols, length, min(count, -(-symbols // length)), progress)
+        return cls(symbols, length, min(thread_count(threads), -(-symbols // length)), progress)
 
     def run(
         self, send: Sender, new_work: Callable[[], RealArray], size: int
@@ -81,6 +80,10 @@ def aligned(size: int) -> RealArray:
     spare = np.empty(size + 16)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + size]
+
+
+def thread_count(threads: int | None) -> int:
+    return default_threads() if threads is None else whole_number(threads, "threads", 1, 1024)
 
 
 def default_threads() -> int:

@@ -1,6 +1,7 @@
 """The loop behind `simulate`: every user's joint second moments of ``(x_k, y_k)``."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,46 +9,78 @@ from .._common.arguments import RealArray
 from .._common.compilation import compiled, kernel
 from .chunks import Chunks, aligned
 from .generator import Source
-from .lanes import LANES, REGISTER, add_totals, load_register, multiply_add, zero_register
+from .lanes import (
+    LANES,
+    REGISTER,
+    add_totals,
+    load,
+    load_register,
+    multiply_add,
+    spread,
+    store,
+    zero_register,
+)
 from .link import Indices, Link
-from .step import step
+from .step import load_rows, step
 
 # Symbols sent before their products are summed; the samples stay in the cache meanwhile.
 _BLOCK = 256
 _STEPS = _BLOCK // LANES
 # A tile is the products of two pairs of adjacent rows with a third pair.
-_TILE = 8
+TILE = 8
+
+
+class Samples(NamedTuple):
+    """What goes into the loop and comes out of it as samples; either array may be empty."""
+
+    given: RealArray  # the rows of x
+    start: int  # the symbol in its first column
+    excerpts: RealArray  # (stretches, rows of x and y, symbols), to be filled
+    period: int  # a stretch starts at each multiple of it
 
 
 def joint_moments(link: Link, source: Source, chunks: Chunks) -> list[RealArray]:
     """For each user, the mean of ``z @ z.T`` over all symbols, with ``z = [x_k; y_k]`` real."""
-    tiles, positions = _tiling(tuple(link.x_rows.tolist()), tuple(link.y_rows.tolist()))
-    samples = (link.x_rows[-1] + link.y_rows[-1]) * _BLOCK
-    samples += (link.d_rows[-1] + link.x_rows[-1]) * LANES
-    size = len(tiles) * _TILE
+    tiles, positions = tiling(link)
+    size, nothing = len(tiles) * TILE, Samples(np.empty((0, 0)), 0, np.empty((0, 0, 0)), 1)
 
     def send(work: RealArray, first: int, count: int, out: RealArray) -> None:
-        _sum_products(link, source, tiles, first, count, work, out)
+        sum_products(link, source, tiles, first, count, nothing, work, out)
 
     total, lost = np.zeros(size), np.zeros(size)
-    for sums in chunks.run(send, lambda: aligned(samples), size):
+    for sums in chunks.run(send, lambda: new_work(link), size):
         _add_compensated(sums, total, lost)
     total /= chunks.symbols
     return [total[position] for position in positions]
 
 
-@functools.lru_cache(maxsize=16)
-def _tiling(x_rows: tuple[int, ...], y_rows: tuple[int, ...]) -> tuple[Indices, list[Indices]]:
+def new_work(link: Link) -> RealArray:
+    """Room for one step's codewords and distorted x, and then for each step's x and y."""
+    d, x, y = link.d_rows[-1], link.x_rows[-1], link.y_rows[-1]
+    return aligned((d + x) * LANES + (x + y) * _BLOCK)
+
+
+def user_rows(link: Link) -> list[tuple[int, ...]]:
+    """Where each user's ``[x_k; y_k]`` lies among all rows of x and then y."""
+    x, y = link.x_rows.tolist(), (link.x_rows[-1] + link.y_rows).tolist()
+    return [(*range(*x[k : k + 2]), *range(*y[k : k + 2])) for k in range(len(x) - 1)]
+
+
+def tiling(link: Link) -> tuple[Indices, list[Indices]]:
     """Tiles that cover each user's lower triangle, and where each matrix entry's sum ends up."""
+    return _tiling(tuple(user_rows(link)))
+
+
+@functools.lru_cache(maxsize=16)
+def _tiling(users: tuple[tuple[int, ...], ...]) -> tuple[Indices, list[Indices]]:
     tiles: list[tuple[int, int, int]] = []
     positions = []
-    for k in range(len(x_rows) - 1):
-        rows = [*range(*x_rows[k : k + 2]), *(x_rows[-1] + r for r in range(*y_rows[k : k + 2]))]
+    for rows in users:
         position = np.zeros((len(rows), len(rows)), dtype=np.int64)
         for c in range(0, len(rows), 2):
             for a in range(c, len(rows), 4):
                 b = min(a + 2, len(rows) - 2)
-                sums = len(tiles) * _TILE + np.arange(_TILE).reshape(4, 2)
+                sums = len(tiles) * TILE + np.arange(TILE).reshape(4, 2)
                 position[[a, a + 1, b, b + 1], c : c + 2] = sums
                 tiles.append((rows[a], rows[b], rows[c]))
         positions.append(np.tril(position) + np.tril(position, -1).T)
@@ -55,30 +88,58 @@ def _tiling(x_rows: tuple[int, ...], y_rows: tuple[int, ...]) -> tuple[Indices, 
 
 
 @kernel
-def _sum_products(
+def sum_products(
     link: Link,
     source: Source,
     tiles: Indices,
     first: int,
     count: int,
+    samples: Samples,
     work: RealArray,
     out: RealArray,
 ) -> None:
-    # `work` holds one step's codewords and distorted x, then each step's x and y.
+    """Send `count` symbols. `out` gets the tiles' sums and, if it has room, each row's own."""
     distorted, x_size = link.d_rows[-1] * LANES, link.x_rows[-1] * LANES
-    block = distorted + x_size
-    stride = x_size + link.y_rows[-1] * LANES
+    block, stride = distorted + x_size, x_size + link.y_rows[-1] * LANES
     for index in range(len(out)):
         out[index] = 0.0
-    for done in range(0, count, _BLOCK):
-        steps = min(_STEPS, (count - done + LANES - 1) // LANES)
+    for start in range(first - first % LANES, first + count, _BLOCK):
+        left = first + count - start
+        steps = min(_STEPS, (left + LANES - 1) // LANES)
         for index in range(steps):
-            x = block + index * stride
-            step(link, source, first + done + index * LANES, work, 0, x, distorted, x + x_size)
-        for lane in range(count - done - (steps - 1) * LANES, LANES):  # past the last symbol
-            for row in range(0, stride, LANES):
-                work[block + (steps - 1) * stride + row + lane] = 0.0
+            x, symbol = block + index * stride, start + index * LANES
+            load_rows(samples.given, symbol - samples.start, work, x)
+            step(link, source, symbol, work, 0, x, distorted, x + x_size)
+            if len(samples.excerpts):
+                _keep(samples, symbol, work, x)
+        _clear(work, block, stride, 0, first - start)
+        _clear(work, block + (steps - 1) * stride, stride, left - (steps - 1) * LANES, LANES)
         _add_tiles(tiles, work, block, stride, steps, out)
+        for row in range(len(out) - len(tiles) * TILE):
+            total = spread(0.0)
+            for index in range(steps):
+                total = total + load(work, block + index * stride + row * LANES)
+            store(work, distorted, total)
+            for lane in range(LANES):
+                out[len(tiles) * TILE + row] += work[distorted + lane]
+
+
+@compiled(inline="always")
+def _keep(samples: Samples, symbol: int, work: RealArray, x: int) -> None:
+    stretches, rows, length = samples.excerpts.shape
+    stretch, column = symbol // samples.period, symbol % samples.period
+    if stretch < stretches and column < length:
+        for row in range(rows):
+            at = (stretch * rows + row) * length + column
+            store(samples.excerpts, at, load(work, x + row * LANES))
+
+
+@compiled(inline="always")
+def _clear(work: RealArray, x: int, stride: int, start: int, stop: int) -> None:
+    """Zero these lanes of one step: they hold symbols outside the range that is summed."""
+    for lane in range(start, stop):
+        for row in range(0, stride, LANES):
+            work[x + row + lane] = 0.0
 
 
 @compiled(inline="always")
@@ -98,7 +159,7 @@ def _add_tiles(
                 s2, s3 = multiply_add(a1, c0, s2), multiply_add(a1, c1, s3)
                 s4, s5 = multiply_add(b0, c0, s4), multiply_add(b0, c1, s5)
                 s6, s7 = multiply_add(b1, c0, s6), multiply_add(b1, c1, s7)
-        add_totals(out, tile * _TILE, (s0, s1, s2, s3, s4, s5, s6, s7))
+        add_totals(out, tile * TILE, (s0, s1, s2, s3, s4, s5, s6, s7))
 
 
 @kernel

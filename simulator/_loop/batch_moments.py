@@ -1,0 +1,92 @@
+"""Moments by consecutive batches, for samples whose law is not known: their scatter tells it."""
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from .._common.arguments import RealArray
+from .._common.progress import Progress
+from .chunks import thread_count
+from .functions import Given
+from .generator import Source
+from .lanes import LANES
+from .link import Link
+from .moments import TILE, Samples, new_work, sum_products, tiling, user_rows
+
+Result = TypeVar("Result")
+
+_BATCHES = 128
+_EXCERPTS, _EXCERPT_LENGTH = 8, 2048
+_EXCERPT_VALUES = 2**22  # in all; large links get shorter excerpts
+
+
+class BatchMoments(NamedTuple):
+    """Of one user's real ``z = [x; y]``."""
+
+    counts: RealArray  # (batches,)
+    sums: RealArray  # (batches, rows)
+    products: RealArray  # (batches, rows, rows)
+    excerpts: RealArray  # (stretches, rows, symbols) of z itself, spread over the run
+
+
+def batch_moments(
+    link: Link,
+    source: Source,
+    blocks: Iterable[Given],
+    symbols: int,
+    threads: int | None,
+    progress: Progress,
+) -> Iterator[BatchMoments]:
+    """Send `blocks`, which are made on this thread while other threads send the earlier ones."""
+    tiles, positions = tiling(link)
+    rows, length = int(link.x_rows[-1] + link.y_rows[-1]), -(-symbols // _BATCHES)
+    excerpts, period = _room_for_excerpts(rows, symbols)
+    size = len(tiles) * TILE + rows
+
+    def send(block: Given) -> tuple[int, int, RealArray]:
+        first, stop = block.start // length, block.start + block.symbols
+        edges = [block.start, *range((first + 1) * length, stop, length), stop]
+        samples, work = Samples(block.x, block.start, excerpts, period), new_work(link)
+        parts = np.empty((len(edges) - 1, size))
+        for (start, end), out in zip(itertools.pairwise(edges), parts, strict=True):
+            sum_products(block.link, source, tiles, start, end - start, samples, work, out)
+        return first, block.symbols, parts
+
+    counts = np.diff([*range(0, symbols, length), symbols]).astype(np.float64)
+    totals = np.zeros((len(counts), size))
+    for first, count, parts in _in_order(send, blocks, thread_count(threads)):
+        totals[first : first + len(parts)] += parts
+        progress.advance(count)
+    return (
+        BatchMoments(counts, totals[:, -rows:][:, own], totals[:, at], excerpts[:, own, :symbols])
+        for own, at in zip(user_rows(link), positions, strict=True)
+    )
+
+
+def _room_for_excerpts(rows: int, symbols: int) -> tuple[RealArray, int]:
+    """An array for them, and the symbols from the start of one to that of the next."""
+    length = min(max(256, _EXCERPT_VALUES // (_EXCERPTS * rows) // 256 * 256), _EXCERPT_LENGTH)
+    if symbols <= _EXCERPTS * length:
+        whole = symbols + -symbols % LANES
+        return np.empty((1, rows, whole)), whole
+    return np.empty((_EXCERPTS, rows, length)), symbols // _EXCERPTS // 256 * 256
+
+
+def _in_order(
+    send: Callable[[Given], Result], blocks: Iterable[Given], threads: int
+) -> Iterator[Result]:
+    """`map` on threads. Unlike an executor's, it reads only a few blocks ahead."""
+    if threads == 1:
+        yield from map(send, blocks)
+        return
+    waiting: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for block in blocks:
+            waiting.append(pool.submit(send, block))
+            if len(waiting) > threads:
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)
