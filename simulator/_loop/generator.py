@@ -1,40 +1,52 @@
-"""Random codewords and noise: Philox4x32-10, then Box-Muller or a QAM mapper.
+"""Random codewords and noise: Philox4x32-7, then Box-Muller or a QAM mapper.
 
 Philox (Salmon, Moraes, Dror and Shaw, 2011) maps a key and a counter to 128 random bits. The
-counter is (symbol, stream, slot), so a sample does not depend on which thread draws it, or when.
-One output makes one complex sample.
+counter is (pair of symbols, stream, slot), so a sample does not depend on which thread draws it, or
+when. One output makes the complex samples of two consecutive symbols.
+
+Box-Muller runs in single precision and without fused multiply-adds, which not every processor
+has. Its results are widened to double before anything is done with them.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from .._common.arguments import RealArray
 from .._common.compilation import compiled, kernel
 from .lanes import (
-    as_reals,
+    as_singles,
     as_words,
     choose,
-    lane_numbers,
-    multiply_add,
+    pair_numbers,
     spread,
     square_root,
     store,
+    to_reals,
+    to_singles,
 )
 
 Source = tuple[int, int, int]  # the key's two 32-bit halves, and the slot
 
+_ROUNDS = 7
 _LOW = 2**32 - 1
-_MANTISSA = 2**52 - 1
-_ONE = int(np.float64(1).view(np.int64))
-_ROOT_HALF = int(np.sqrt(0.5).view(np.int64))
-_TWO_TO_52 = int(np.float64(2**52).view(np.int64))
+_MANTISSA = 2**23 - 1
+_ONE = int(np.float32(1).view(np.int32))
+_ROOT_HALF = int(np.float32(0.5**0.5).view(np.int32))
 
-# Taylor series in x**2, highest power first, cut where the next term is below 2e-15.
-_ATANH = tuple(-2 / (2 * k + 1) for k in reversed(range(9)))
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(8)))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(8)))
+
+def _cubic_in_square(function: Callable[[Any], Any], largest: float) -> tuple[float, ...]:
+    """An even function's coefficients of 1, x**2, x**4 and x**6, to single precision."""
+    fit = Chebyshev.interpolate(lambda square: function(np.sqrt(square)), 3, (0, largest**2))
+    return tuple(fit.convert(kind=Polynomial).coef.astype(np.float32).tolist())
+
+
+_ATANH = _cubic_in_square(lambda x: -2 * np.arctanh(x) / x, 3 - 2 * math.sqrt(2))
+_SINE = _cubic_in_square(lambda x: np.sin(x * np.pi / 2) / x, 0.5)  # of x quarter turns
+_COSINE = _cubic_in_square(lambda x: np.cos(x * np.pi / 2), 0.5)
 
 
 def source_from(seed: int, slot: int = 0) -> Source:
@@ -44,8 +56,8 @@ def source_from(seed: int, slot: int = 0) -> Source:
 
 @compiled(inline="always")
 def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: int, k1: int) -> tuple[Any, Any]:
-    """Two random 64-bit words a lane. Only the low 32 bits of each argument count."""
-    for _ in range(10):
+    """Two random 64-bit integers for each counter. Only the low 32 bits of each argument count."""
+    for _ in range(_ROUNDS):
         first, second = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
         c0, c1, c2, c3 = (second >> 32) ^ c1 ^ k0, second, (first >> 32) ^ c3 ^ k1, first
         k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
@@ -53,46 +65,39 @@ def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: int, k1: int) -> tuple[Any, A
 
 
 @compiled(inline="always")
-def _words(source: Source, stream: int, symbol: int) -> tuple[Any, Any]:
-    # `symbol` is a multiple of the lane count, so all lanes share its upper half.
-    low, high = lane_numbers() + symbol, spread(symbol >> 32)
-    return philox(low, high, spread(stream), spread(source[2]), source[0], source[1])
+def random_words(source: Source, stream: int, symbol: int) -> tuple[Any, Any]:
+    """Two random 32-bit words for each symbol from `symbol`, a multiple of the lane count, on."""
+    low, high = pair_numbers() + (symbol >> 1), spread(symbol >> 33)
+    first, second = philox(low, high, spread(stream), spread(source[2]), source[0], source[1])
+    return as_words(first), as_words(second)
 
 
 @compiled(inline="always")
-def _series(square: Any, coefficients: tuple[float, ...]) -> Any:
-    value = spread(coefficients[0])
-    for index in range(1, len(coefficients)):
-        value = multiply_add(value, square, coefficients[index])
-    return value
+def _cubic(x: Any, c: tuple[float, ...]) -> Any:
+    return ((x * c[3] + c[2]) * x + c[1]) * x + c[0]
 
 
 @compiled(inline="always")
-def _as_number(word: Any) -> Any:
-    """The value of a word below 2**52; older processors have no instruction for this."""
-    return as_reals(word | _TWO_TO_52) - 2.0**52
+def box_muller(first: Any, second: Any) -> tuple[Any, Any]:
+    """Real and imaginary part of a circular Gaussian of unit variance, from two random words.
 
-
-@compiled(inline="always")
-def box_muller(first: Any, second: Any, scale: float) -> tuple[Any, Any]:
-    """Real and imaginary part of a circular Gaussian of variance ``scale**2``."""
-    uniform = as_reals((first >> 12) | _ONE) - (1 - 2.0**-53)  # in (0, 1)
+    The radius takes 39 of their bits, so that the tails reach 7.4 standard deviations.
+    """
+    uniform = to_singles(first >> 1) + (to_singles(second & 0xFF) + 0.5) * 2.0**-8  # of 2**31
     # uniform = mantissa * 2**exponent, with the mantissa in [sqrt(1/2), sqrt(2)).
     shifted = as_words(uniform) + (_ONE - _ROOT_HALF)
-    exponent = _as_number(shifted >> 52) - 1023.0
-    mantissa = as_reals((shifted & _MANTISSA) + _ROOT_HALF)
+    minus_exponent = to_singles(127 + 31 - (shifted >> 23))
+    mantissa = as_singles((shifted & _MANTISSA) + _ROOT_HALF)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    # 52 bits give an angle within 45 degrees of zero; two more pick the quarter of the circle.
-    angle = (as_reals((second >> 12) | _ONE) - 1.5) * (math.pi / 2)
-    # In this order, the cosine fills the wait for the division and the sine that for the root.
+    # 23 bits give an angle within 45 degrees of zero; two more pick the quarter of the circle.
+    angle = as_singles((second >> 9) | _ONE) - 1.5
     square = angle * angle
-    cosine = _series(square, _COSINE)
-    minus_log = multiply_add(exponent, -math.log(2), ratio * _series(ratio * ratio, _ATANH))
-    root = square_root(minus_log)
-    sine = angle * _series(square, _SINE)
-    radius = as_reals(as_words(root * scale) ^ (second << 63))
+    cosine = _cubic(square, _COSINE)
+    root = square_root(minus_exponent * math.log(2) + ratio * _cubic(ratio * ratio, _ATANH))
+    sine = angle * _cubic(square, _SINE)
+    radius = as_singles(as_words(root) ^ (first << 31))
     cosine, sine = radius * cosine, radius * sine
-    return choose(second & 2, sine, cosine), choose(second & 2, cosine, sine)
+    return choose(second & 0x100, sine, cosine), choose(second & 0x100, cosine, sine)
 
 
 @kernel
@@ -100,10 +105,10 @@ def draw_gaussian(
     source: Source, stream: int, symbol: int, scale: float, out: RealArray, real: int, imag: int
 ) -> None:
     """Write one stream's samples, from `symbol` on, at the offsets `real` and `imag`."""
-    first, second = _words(source, stream, symbol)
-    in_phase, quadrature = box_muller(first, second, scale)
-    store(out, real, in_phase)
-    store(out, imag, quadrature)
+    first, second = random_words(source, stream, symbol)
+    in_phase, quadrature = box_muller(first, second)
+    store(out, real, to_reals(in_phase) * scale)
+    store(out, imag, to_reals(quadrature) * scale)
 
 
 @kernel
@@ -117,14 +122,14 @@ def draw_qam(
     imag: int,
 ) -> None:
     """As `draw_gaussian`, for QAM with `levels` amplitudes on the real and the imaginary axis."""
-    first, second = _words(source, stream, symbol)
+    first, second = random_words(source, stream, symbol)
     store(out, real, _amplitude(first, levels[0]))
     store(out, imag, _amplitude(second, levels[1]))
 
 
 @compiled(inline="always")
 def _amplitude(word: Any, levels: int) -> Any:
-    return (_as_number(word & (levels - 1)) - (levels - 1) / 2) * level_spacing(levels)
+    return (to_reals(to_singles(word & (levels - 1))) - (levels - 1) / 2) * level_spacing(levels)
 
 
 @compiled(inline="always")

@@ -39,7 +39,8 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(element, kind.count))
 
 
-_REALS, _WORDS = Vector(types.float64, LANES), Vector(types.uint64, LANES)
+_REALS, _SINGLES = Vector(types.float64, LANES), Vector(types.float32, LANES)
+_WORDS, _WORD_PAIRS = Vector(types.uint32, LANES), Vector(types.uint64, LANES // 2)
 _INDEX = ir.IntType(32)
 
 
@@ -86,7 +87,7 @@ def _llvm_function(name: str, kind: Vector, *arguments: Any) -> Lowered:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = _operands(context, builder, signature, values, kind)
         prototype = ir.FunctionType(operands[0].type, [value.type for value in operands])
-        symbol = f"llvm.{name}.v{kind.count}f64"
+        symbol = f"llvm.{name}.v{kind.count}f{kind.element.bitwidth}"
         return builder.call(
             cgutils.get_or_insert_function(builder.module, prototype, symbol), operands
         )
@@ -124,8 +125,8 @@ def _either(comparison: str, kind: Vector, other: Any) -> Lowered:
     return kind(kind, other), lower
 
 
-def _reinterpret(kind: Vector, value: Any) -> Lowered:
-    return kind(value), lambda context, builder, _, values: builder.bitcast(
+def _converted(instruction: str, kind: Vector, value: Any) -> Lowered:
+    return kind(value), lambda context, builder, _, values: getattr(builder, instruction)(
         values[0], context.get_value_type(kind)
     )
 
@@ -204,14 +205,8 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Lowered:
 
 @intrinsic
 def spread(_: Any, value: Any) -> Lowered:
-    """A real or an integer in every lane."""
-    return _spread(_REALS if isinstance(value, types.Float) else _WORDS, value)
-
-
-@intrinsic
-def lane_numbers(_: Any) -> Lowered:
-    """The words 0, 1, 2, ..."""
-    return _WORDS(), lambda context, *_: context.get_value_type(_WORDS)(list(range(LANES)))
+    """A real in every lane, or an integer in every pair of lanes."""
+    return _spread(_REALS if isinstance(value, types.Float) else _WORD_PAIRS, value)
 
 
 @intrinsic
@@ -236,15 +231,33 @@ def maximum(_: Any, reals: Any, other: Any) -> Lowered:
 
 
 @intrinsic
-def as_reals(_: Any, words: Any) -> Lowered:
-    """The doubles with these bit patterns."""
-    return _reinterpret(_REALS, words)
+def pair_numbers(_: Any) -> Lowered:
+    """The 64-bit integers 0, 1, 2, ..., one for each pair of lanes."""
+    numbers = list(range(_WORD_PAIRS.count))
+    return _WORD_PAIRS(), lambda context, *_: context.get_value_type(_WORD_PAIRS)(numbers)
 
 
 @intrinsic
-def as_words(_: Any, reals: Any) -> Lowered:
-    """The bit patterns of these doubles."""
-    return _reinterpret(_WORDS, reals)
+def as_words(_: Any, vector: Any) -> Lowered:
+    """The bits of singles, or of 64-bit integers, as one 32-bit word for each lane."""
+    return _converted("bitcast", _WORDS, vector)
+
+
+@intrinsic
+def as_singles(_: Any, words: Any) -> Lowered:
+    """The single-precision numbers with these bit patterns."""
+    return _converted("bitcast", _SINGLES, words)
+
+
+@intrinsic
+def to_singles(_: Any, words: Any) -> Lowered:
+    """The values of signed words."""
+    return _converted("sitofp", _SINGLES, words)
+
+
+@intrinsic
+def to_reals(_: Any, singles: Any) -> Lowered:
+    return _converted("fpext", _REALS, singles)
 
 
 @intrinsic

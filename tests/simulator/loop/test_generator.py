@@ -5,7 +5,7 @@ from scipy import stats
 
 from simulator import Channel, Precoder
 from simulator._loop import generator
-from simulator._loop.lanes import LANES, as_reals, as_words, load, spread, store
+from simulator._loop.lanes import LANES, as_words, spread, store, to_reals
 
 from ..cases import all_samples
 
@@ -14,50 +14,53 @@ from ..cases import all_samples
 def philox(counter, key, out):
     c0, c1, c2, c3 = spread(counter[0]), spread(counter[1]), spread(counter[2]), spread(counter[3])
     first, second = generator.philox(c0, c1, c2, c3, key[0], key[1])
-    store(out, 0, as_reals(first))
-    store(out, LANES, as_reals(second))
+    store(out, 0, first)
+    store(out, LANES // 2, second)
 
 
 @numba.njit
 def box_muller(words, out):
-    for at in range(0, len(words), 2 * LANES):
-        first, second = as_words(load(words, at)), as_words(load(words, at + LANES))
-        real, imaginary = generator.box_muller(first, second, 1.0)
-        store(out, at, real)
-        store(out, at + LANES, imaginary)
+    for index in range(len(words)):
+        first, second = as_words(spread(words[index, 0])), as_words(spread(words[index, 1]))
+        real, imaginary = generator.box_muller(first, second)
+        store(out, 2 * index * LANES, to_reals(real))
+        store(out, (2 * index + 1) * LANES, to_reals(imaginary))
 
 
-# The known-answer vectors that the generator's authors publish with Random123.
+# The known-answer vectors for seven rounds that the generator's authors publish with Random123.
 @pytest.mark.parametrize(
     ("counter", "key", "expected"),
     [
-        ((0, 0, 0, 0), (0, 0), (0x6627E8D5_E169C58D, 0xBC57AC4C_9B00DBD8)),
-        ((2**32 - 1,) * 4, (2**32 - 1,) * 2, (0x408F276D_41C83B0E, 0xA20BC7C6_6D5451FD)),
+        ((0, 0, 0, 0), (0, 0), (0x5F6FB709_0D893F64, 0x4F121F81_4F730A48)),
+        ((2**32 - 1,) * 4, (2**32 - 1,) * 2, (0x5207DDC2_45165E59, 0x4D8EE751_8C52F662)),
         (
             (0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344),
             (0xA4093822, 0x299F31D0),
-            (0xD16CFE09_94FDCCEB, 0x5001E420_24126EA1),
+            (0x4DFCCABA_190A87F0, 0xC47362BA_B6B5242A),
         ),
     ],
 )
 def test_philox_gives_the_known_answers(counter, key, expected):
-    out = np.empty((2, LANES))
+    out = np.empty((2, LANES // 2), dtype=np.uint64)
     philox(counter, key, out)
-    assert out.view(np.uint64).tolist() == [[word] * LANES for word in expected]
+    assert out.tolist() == [[word] * (LANES // 2) for word in expected]
 
 
-def test_box_muller_matches_numpy_to_round_off_out_to_both_ends():
-    words = np.random.default_rng(0).integers(0, 2**64, (3000, 2, LANES), dtype=np.uint64)
-    shifts = np.arange(64, dtype=np.uint64)
-    words[:64, 0] >>= shifts[:, None]
-    words[64:128, 0] = ~words[:64, 0]
-    out = np.empty(words.shape)
-    box_muller(words.view(np.float64).ravel(), out.ravel())
-    first, second = words[:, 0], words[:, 1]
-    radius = np.sqrt(-np.log(((first >> 12) + 0.5) / 2**52)) * np.where(second & 1, -1, 1)
-    angle = ((second >> 12) / 2**52 - 0.5) * np.pi / 2
-    expected = radius * np.exp(1j * np.where(second & 2, np.pi / 2 - angle, angle))
-    np.testing.assert_allclose(out[:, 0] + 1j * out[:, 1], expected, rtol=1e-14)
+def test_box_muller_matches_numpy_to_single_precision_out_to_both_ends():
+    words = np.random.default_rng(0).integers(0, 2**32, (50_000, 2))
+    words[:33, 0] >>= np.arange(33)
+    words[33:66, 0] = 2**32 - 1 - words[:33, 0]
+    words[-2:] = [[0, 0], [2**32 - 1, 2**32 - 1]]
+    out = np.empty((len(words), 2, LANES))
+    box_muller(words, out)
+    samples, (first, second) = out[:, 0, 0] + 1j * out[:, 1, 0], words.T
+    squares = -np.log(((first >> 1) * 256 + (second & 255) + 0.5) / 2**39)
+    np.testing.assert_allclose(abs(samples) ** 2, squares, rtol=6e-7, atol=1e-7)
+    assert abs(np.mean(abs(samples) ** 2 - squares)) < 1e-7
+    assert abs(samples[-2]) * np.sqrt(2) == pytest.approx(7.447, abs=1e-3)  # the longest
+    angle = ((second >> 9) / 2**23 - 0.5) * np.pi / 2
+    turn = np.exp(1j * np.where(second & 256, np.pi / 2 - angle, angle)) * (-1) ** (first & 1)
+    np.testing.assert_allclose(samples, abs(samples) * turn, rtol=2e-7)
 
 
 @pytest.fixture(scope="module")
@@ -81,16 +84,16 @@ def test_streams_symbols_and_seeds_are_uncorrelated(streams):
     count = streams.shape[1]
     other_seed = all_samples(Channel([[0]]), [Precoder(1)], count, seed=1)[0]
     rows = np.vstack(
-        [streams, *other_seed, *(np.roll(streams[0], lag) for lag in (1, 8, 32, 1024))]
+        [streams, *other_seed, *(np.roll(streams[0], lag) for lag in (1, 2, 8, 32, 1024))]
     )
     parts = np.vstack([rows.real, rows.imag, abs(rows) ** 2])
     assert abs(np.corrcoef(parts) - np.eye(len(parts))).max() < 5.5 / np.sqrt(count)
 
 
-def test_the_sequence_does_not_repeat_after_four_billion_symbols():
+def test_the_sequence_does_not_repeat_after_four_billion_counters():
     early, late = np.empty(2 * LANES), np.empty(2 * LANES)
     generator.draw_gaussian((1, 2, 0), 0, 0, 1.0, early, 0, LANES)
-    generator.draw_gaussian((1, 2, 0), 0, 2**32, 1.0, late, 0, LANES)
+    generator.draw_gaussian((1, 2, 0), 0, 2**33, 1.0, late, 0, LANES)
     assert not np.isin(early, late).any()
 
 
