@@ -44,6 +44,22 @@ def transmitter_cause(sample: RealArray, target: RealArray, fits: Fits) -> str:
         return "the transmitter is silent"
     if not target.any():
         return ""
+    gain = sample.trace() / target.trace()
+    if 0.8 < gain < 1.25:
+        return _first_mistake(sample, target, fits)
+    # Wrong units are named first, and other mistakes are then sought in the right ones.
+    if fits(gain * target):
+        return power_scaling(gain)
+    if other := _first_mistake(sample, gain * target, fits):
+        return f"{power_scaling(gain)}; also, {other}"
+    return "" if 1 / 4 < gain < 4 else power_scaling(gain)  # a dead antenna is no scaling
+
+
+def power_scaling(gain: float) -> str:
+    return f"power scaled by {_factor(gain)}" + ("" if 1 / 10 < gain < 10 else " (wrong units?)")
+
+
+def _first_mistake(sample: RealArray, target: RealArray, fits: Fits) -> str:
     return next((cause for cause, mistaken in _mistakes(sample, target) if fits(mistaken)), "")
 
 
@@ -57,7 +73,7 @@ def _mistakes(sample: RealArray, target: RealArray) -> Iterator[tuple[str, RealA
     yield "signal conjugated (both matrices are)", real_map(c.conj(), p.conj())
     yield "I and Q swapped", real_map(c.conj(), -p.conj())
     gain = sample.trace() / target.trace()
-    yield f"power scaled by {_factor(gain)}", gain * target
+    yield power_scaling(gain), gain * target
     measured = complex_map(sample)[1]
     if p.any():
         factor = np.vdot(p, measured) / np.vdot(p, p) / gain

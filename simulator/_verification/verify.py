@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 from collections.abc import Iterator
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._common.arguments import RealArray, non_negative, probability
+from .._common.arguments import non_negative, probability, whole_number
 from .._model.signal import Signal
-from .batches import Batches
 from .blocks import real_blocks
-from .comparison import Allowance
-from .correlation import LEAST_SYMBOLS, correlation_span, independent_batches
-from .information import jackknifed_information
+from .reading import Delay, Sent, align
 from .verification import Verification
 
 Samples = ArrayLike | Iterator[ArrayLike]
@@ -27,30 +21,41 @@ def verify(
     false_alarm: float = 1e-3,
     *,
     received: Samples | None = None,
+    delay: Delay = None,
     tolerance: float = 0.0,
     quantisation_step: float = 0.0,
     remove_dc: bool = False,
 ) -> Verification:
     """Test whether `samples` have the covariance and pseudo-covariance of `target`.
 
-    The samples need not be Gaussian or white: their uncertainty is measured from their own scatter.
+    That is, whether ``E[x] = 0``, ``E[x x^H] = C`` and ``E[x x^T] = P``. The samples need not be
+    Gaussian or white: the uncertainty of each moment is measured from the recording itself.
 
     Args:
         samples: An ``(antennas, symbols)`` array, or an iterator of such blocks, read once.
-        target: The statistics that they should have.
+        target: The statistics that they should have, in the square of their unit.
         false_alarm: The chance that correct samples fail.
-        received: What arrived for each sample, aligned in time; adds the mutual information.
+        received: What arrived, likewise, in any unit; adds the mutual information.
+        delay: The symbols by which `received` lags `samples` (negative if it leads), or "auto" to
+            find them. With a delay, the two may differ in length.
         tolerance: The relative error that is no fault: 0.01 asks "within 1 %?".
-        quantisation_step: The step to which real and imaginary parts were rounded.
+        quantisation_step: The step to which real and imaginary parts were rounded, in their unit.
         remove_dc: Subtract a DC offset, in place of failing on it.
 
+    Returns:
+        A `Verification`, which is true if the samples passed.
+
+    >>> import numpy as np
+    >>> from igsim import Signal, verify
     >>> rng = np.random.default_rng(0)
-    >>> d = (rng.choice([-1, 1], 10_000) + 1j * rng.choice([-1, 1], 10_000)) / np.sqrt(2)
-    >>> x = (1 + 1j) * d.real
+    >>> x = (1 + 1j) * rng.choice([-1, 1], 10_000) / np.sqrt(2)
     >>> verify(x, Signal(1, 1j)).passed
     True
     >>> print(verify(x.conj(), Signal(1, 1j)).failures[0])
     The recording is off by ... Likely cause: pseudo-covariance conjugated.
+    >>> y = np.roll(x, 12) + rng.normal(size=10_000)
+    >>> verify(x, Signal(1, 1j), received=y, delay="auto").delay
+    12
     """
     if not isinstance(target, Signal):
         raise ValueError(f"target must be a Signal, not {type(target).__name__}")
@@ -59,32 +64,21 @@ def verify(
     tolerance = non_negative(tolerance, "tolerance")
     if tolerance >= 1:
         raise ValueError(f"tolerance is a share below 1 (0.01 for 1 %), not {tolerance}")
-    blocks, rows = real_blocks(samples, "samples", target.antennas), 2 * target.antennas
+    delay = _checked_delay(delay, received)
+    sent = Sent(real_blocks(samples, "samples", target.antennas), 2 * target.antennas)
+    alignment = None
     if received is not None:
-        blocks = _stacked(blocks, real_blocks(received, "received"))
-    head = next(blocks, np.empty((rows, 0)))
-    if head.shape[1] < LEAST_SYMBOLS:
-        raise ValueError(
-            f"samples has {head.shape[1] or 'no'} symbols, too few to test; "
-            f"it needs at least {LEAST_SYMBOLS}"
-        )
-    span = correlation_span(head[:rows])
-    joint = independent_batches(Batches.of(itertools.chain([head], blocks), len(head)), span)
-    information: tuple[float, ...] = (math.nan,) * 3
-    if received is not None:
-        information = jackknifed_information(joint, rows, step)
-    sent = joint.mapped(np.eye(rows, len(head)))
-    allowance = Allowance(tolerance, step, span)
-    return Verification(sent, target, false_alarm, allowance, remove_dc, information)
+        alignment = align(sent.blocks, real_blocks(received, "received"), delay)
+    return Verification(sent.finish(), alignment, target, false_alarm, tolerance, step, remove_dc)
 
 
-def _stacked(sent: Iterator[RealArray], received: Iterator[RealArray]) -> Iterator[RealArray]:
-    done = 0
-    for x, y in itertools.zip_longest(sent, received, fillvalue=np.empty((0, 0))):
-        done += min(x.shape[1], y.shape[1])
-        if x.shape[1] != y.shape[1]:
-            shorter = "samples" if x.shape[1] < y.shape[1] else "received"
-            raise ValueError(
-                f"samples and received must be equally long, but {shorter} ends after {done:,}"
-            )
-        yield np.vstack([x, y])
+def _checked_delay(delay: Delay, received: Samples | None) -> Delay:
+    if delay is None:
+        return None
+    if received is None:
+        raise ValueError("delay is the lag of the received samples, but none were given")
+    if not isinstance(delay, str):
+        return whole_number(delay, "delay", least=-(2**63))
+    if delay != "auto":
+        raise ValueError(f'delay must be a whole number of symbols or "auto", not {delay!r:.60}')
+    return delay

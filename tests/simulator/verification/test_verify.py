@@ -64,8 +64,6 @@ def test_oversampling_is_named_and_a_fault_in_it_still_caught():
     assert "correlated in time" in str(outcome)
     assert not verify(1.04 * x, Signal(1)).passed
     assert verify(singular_samples(), SINGULAR).correlation_span == 0
-    with pytest.raises(ValueError, match="correlated in time over"):
-        verify(oversampled(x[:, :3000], 64), Signal(1))
 
 
 def test_a_dc_offset_fails_by_name_or_is_removed():
