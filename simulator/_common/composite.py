@@ -10,22 +10,22 @@ NULL_THRESHOLD = 1e-6
 
 
 def real_map(linear: ComplexArray, conjugate: ComplexArray | float = 0.0) -> RealArray:
-    """The real matrix of ``z -> linear @ z + conjugate @ conj(z)``."""
-    rows, columns = linear.shape
+    """The real matrix of ``z -> linear @ z + conjugate @ conj(z)``, or a stack of them."""
+    *stack, rows, columns = linear.shape
     plus, minus = linear + conjugate, linear - conjugate
-    matrix = np.empty((2 * rows, 2 * columns))
-    matrix[:rows, :columns] = plus.real
-    matrix[:rows, columns:] = -minus.imag
-    matrix[rows:, :columns] = plus.imag
-    matrix[rows:, columns:] = minus.real
+    matrix = np.empty((*stack, 2 * rows, 2 * columns))
+    matrix[..., :rows, :columns] = plus.real
+    matrix[..., :rows, columns:] = -minus.imag
+    matrix[..., rows:, :columns] = plus.imag
+    matrix[..., rows:, columns:] = minus.real
     return matrix
 
 
 def complex_map(matrix: RealArray) -> tuple[ComplexArray, ComplexArray]:
     """The inverse of `real_map`."""
-    rows, columns = matrix.shape[0] // 2, matrix.shape[1] // 2
-    from_real = matrix[:rows, :columns] + 1j * matrix[rows:, :columns]
-    from_imaginary = matrix[rows:, columns:] - 1j * matrix[:rows, columns:]
+    rows, columns = matrix.shape[-2] // 2, matrix.shape[-1] // 2
+    from_real = matrix[..., :rows, :columns] + 1j * matrix[..., rows:, :columns]
+    from_imaginary = matrix[..., rows:, columns:] - 1j * matrix[..., :rows, columns:]
     return (from_real + from_imaginary) / 2, (from_real - from_imaginary) / 2
 
 
