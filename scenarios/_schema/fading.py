@@ -72,7 +72,8 @@ class FadingDraws:
         users = keys.users or len(keys.gains or ())
         self._draws, self._seed, self._k_factor = keys.draws, seed, keys.k_factor
         self._noise = per_user(keys.noise, users, "noise")
-        self._amplitudes = np.sqrt(_gains(keys, users))
+        self.mean_gains = _gains(keys, users)
+        self._amplitudes = np.sqrt(self.mean_gains)
         self._receive = _correlation_roots(keys, users, "receive")
         self._transmit = _correlation_roots(keys, users, "transmit")
 

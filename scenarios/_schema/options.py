@@ -1,15 +1,20 @@
 """The ``[options.NAME]`` tables, which hold the keywords that `solve` passes to a method."""
 
-import numbers
+import os
 from collections.abc import Mapping
 from typing import Any
 
-from simulator import Signal
+from simulator import Channel, Precoder, Signal
 from simulator._common.arguments import unknown
+from solvers import Problem
 
-from .values import as_list, complex_text, fold_keys, is_list, nested, number, real
+from .values import as_list, complex_text, fold_keys, is_list, nested, number, plain
 
 _SIGNAL_KEYS = ("covariance", "pseudo_covariance", "real_composite")
+_SHARED = {
+    **dict.fromkeys(("power", "profile", "weights", "seed"), "give it at the top"),
+    "impairments": "give the table [impairments], and this method aware = true",
+}
 
 
 def option_tables(tables: Any) -> dict[str, dict[str, Any]]:
@@ -23,8 +28,9 @@ def option_tables(tables: Any) -> dict[str, dict[str, Any]]:
         result[name] = {}
         for key, value in fold_keys(table).items():
             try:
-                result[name][key] = nested(value, _storable)
-                nested(result[name][key], _usable)
+                if key in _SHARED:
+                    raise ValueError(f"all methods share this; {_SHARED[key]}")
+                result[name][key] = storable(key, value)
             except ValueError as error:
                 raise ValueError(f"{name}.{key}: {error}") from None
         if "method" in result[name]:
@@ -32,24 +38,56 @@ def option_tables(tables: Any) -> dict[str, dict[str, Any]]:
     return result
 
 
+def storable(key: str, value: Any) -> Any:
+    """One of `solve`'s keywords with nothing but JSON's values in it."""
+    if key == "fixed" and value not in (None, "none"):
+        if not isinstance(value, Mapping) or not all(str(user).isdecimal() for user in value):
+            raise ValueError("must give each fixed user's signal, such as {0 = {covariance = 10}}")
+        stored: Any = {str(int(user)): _storable(_as_signal(value[user])) for user in value}
+    elif key in ("objective", "aware") and value is not None:
+        stored = objective_name(value) if key == "objective" else awareness(value)
+    else:
+        stored = nested(value, _storable)
+    keywords({key: stored})
+    return stored
+
+
 def keywords(table: Mapping[str, Any]) -> dict[str, Any]:
-    """A stored table as the method takes it."""
-    return {key: _lists(nested(value, _usable)) for key, value in table.items() if key != "method"}
+    """A stored table as `solve` takes it."""
+    return {
+        key: {int(user): _usable(signal) for user, signal in value.items()}
+        if key == "fixed" and isinstance(value, Mapping)
+        else _lists(nested(value, _usable))
+        for key, value in table.items()
+        if key != "method"
+    }
+
+
+def objective_name(name: Any) -> str:
+    """Its one spelling in results."""
+    return Problem(Channel([[1]]), 1, objective=str(name).strip(), min_rates=1).objective
+
+
+def awareness(value: Any) -> bool | str:
+    word = value.strip().lower() if isinstance(value, str) else value
+    if not isinstance(word, bool) and word not in ("hardware", "estimate"):
+        raise ValueError(f'must be true, false, "hardware" or "estimate", not {value!r:.60}')
+    return word
+
+
+def _as_signal(value: Any) -> Any:
+    if isinstance(value, Precoder):
+        return value.signal
+    return value if isinstance(value, Signal | Mapping) else {"covariance": value}
 
 
 def _storable(value: Any) -> Any:
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
     if isinstance(value, Signal):
         value = {"covariance": value.covariance, "pseudo_covariance": value.pseudo_covariance}
     if isinstance(value, Mapping):
         return {key: nested(matrix, complex_text) for key, matrix in fold_keys(value).items()}
-    value = value.item() if hasattr(value, "item") else value
-    if isinstance(value, bool | int | str | None):
-        return value
-    if isinstance(value, numbers.Real):
-        return real(value)
-    if isinstance(value, complex):
-        raise ValueError("takes complex numbers only inside a Signal")
-    raise ValueError(f"a scenario cannot hold a {type(value).__name__}")
+    return plain(value)
 
 
 def _usable(value: Any) -> Any:

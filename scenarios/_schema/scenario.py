@@ -1,14 +1,16 @@
 """The description of a study."""
 
-import math
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+import inspect
+import itertools
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
     Field,
     PlainValidator,
     SerializeAsAny,
+    StrictBool,
     ValidationError,
     ValidationInfo,
     field_validator,
@@ -19,39 +21,54 @@ from simulator._common.arguments import unknown
 from simulator._common.choices import MODULATIONS, levels_of, receiver_name
 
 from .channel_tables import CHANNEL_KEYS, channel_table
+from .coding import CodingTable
 from .impairments import ImpairmentsTable, impairment_keys
-from .options import option_tables
-from .values import Listed, Real, Reals, Table, as_list, explain, fold_keys, is_list, whole
+from .methods import folded, method_names, with_named_methods
+from .options import awareness, objective_name, option_tables, storable
+from .sweep import OWN_LISTS, Address, sweep_table
+from .values import (
+    Listed,
+    Real,
+    Reals,
+    Table,
+    as_list,
+    explain,
+    fold_keys,
+    is_list,
+    listed_or_range,
+    nested,
+    real,
+    whole,
+)
 
 MAX_SWEEP = 100_000
 MAX_SYMBOLS = 10**12
-_ALTERNATIVES = (("profile", "weights", "region"), ("symbols", "precision"))
-_TABLE_OF = dict.fromkeys(CHANNEL_KEYS, "channel") | dict.fromkeys(
-    ImpairmentsTable.model_fields, "impairments"
+_ALTERNATIVES = (
+    ("profile", "weights", "region"),
+    ("symbols", "precision"),
+    ("modulations", "bits_per_symbol", "target_ber"),
 )
-
-
-class _Range(Table):
-    start: Real
-    stop: Real
-    step: Annotated[Real, Field(gt=0)]
-
-
-def _snr_values(value: Any) -> list[Any]:
-    if not isinstance(value, Mapping):
-        if isinstance(value, range) and value[MAX_SWEEP:]:
-            raise ValueError(f"has more values than the limit of {MAX_SWEEP:,}")
-        return as_list(value)
-    span = _Range.model_validate(value)
-    steps = (span.stop - span.start) / span.step
-    if not 0 <= steps < MAX_SWEEP:
-        raise ValueError(f"the range must run upward, in fewer than {MAX_SWEEP:,} steps")
-    return [round(span.start + i * span.step, 10) for i in range(math.floor(steps + 1e-9) + 1)]
+# These go to `solve` as they are, from the top or from a method's options.
+PROBLEM_KEYS = (
+    *("objective", "circuit_power", "min_rates", "total_power", "antenna_power", "fixed"),
+    *("time_sharing", "peak_power"),
+)
+ADAPTIVE = "adaptive"  # the modulation of a point whose alphabets are chosen stream by stream
+_TABLES = {
+    "channel": CHANNEL_KEYS,
+    "impairments": ImpairmentsTable.model_fields,
+    "coding": CodingTable.model_fields,
+}
+_TABLE_OF = {key: table for table, keys in _TABLES.items() for key in keys}
 
 
 def _rows(value: Any) -> list[Any]:
     rows = as_list(value)
     return rows if rows and is_list(rows[0]) else [rows]
+
+
+def _choice(word: Any) -> Any:
+    return None if folded(word) == "none" else folded(word)
 
 
 def _modulation(name: Any) -> str:
@@ -61,6 +78,8 @@ def _modulation(name: Any) -> str:
 
 Modulation = Annotated[str, BeforeValidator(_modulation)]
 Receiver = Annotated[str, BeforeValidator(receiver_name)]
+Ranged = BeforeValidator(lambda value: listed_or_range(value, MAX_SWEEP))
+Label = Annotated[str, Field(min_length=1, max_length=200)]
 Decibels = Annotated[Real, Field(ge=-300, le=300)]
 Objectives = Annotated[tuple[Reals, ...], BeforeValidator(_rows)]
 
@@ -84,26 +103,42 @@ class Scenario(Table):
     name: Annotated[str, Field(max_length=200)] = "study"
     description: str = ""
     seed: Annotated[int, whole(0, 2**64)] = 0
-    snr_db: Annotated[tuple[Decibels, ...], BeforeValidator(_snr_values)] | None = None
+    snr_db: Annotated[tuple[Decibels, ...], Ranged] | None = None
     power: Reals | None = None
     methods: Annotated[tuple[str, ...], Listed] = ("proper", "auto")
     options: Annotated[dict[str, dict[str, Any]], BeforeValidator(option_tables)] = Field({})
+    labels: dict[str, Label] = Field({})
+    functions: dict[str, Callable[..., Any]] = Field({}, exclude=True, repr=False)
+    sweep: dict[str, tuple[Any, ...]] = Field({})
     profile: Objectives | None = None
     weights: Objectives | None = None
     region: Annotated[int, whole(2, MAX_SWEEP)] | None = None
+    objective: Annotated[str, BeforeValidator(objective_name)] | None = None
+    circuit_power: Reals | None = None
+    min_rates: Reals | None = None
+    total_power: Real | None = None
+    antenna_power: Annotated[Any, BeforeValidator(lambda value: nested(value, real))] = None
+    fixed: Annotated[Any, BeforeValidator(lambda value: storable("fixed", value))] = None
+    time_sharing: Annotated[Literal["hull", "coded"] | None, BeforeValidator(_choice)] = None
+    peak_power: Reals | None = None
+    relative_powers: StrictBool = False
+    aware: Annotated[Any, BeforeValidator(awareness)] = False
     uses: Annotated[int, whole(1, 256)] = 1
     symbols: Annotated[int, whole(0, MAX_SYMBOLS)] | None = None
     precision: Annotated[Real, Field(ge=1e-5)] | None = None
     false_alarm: Annotated[Real, Field(gt=0, lt=1)] = 1e-3
     modulations: Annotated[tuple[Modulation, ...], Listed] | None = None
+    bits_per_symbol: Reals | None = None
+    target_ber: Real | None = None
     receivers: Annotated[tuple[Receiver, ...], Listed] = ("widely-linear",)
     errors: Annotated[int, whole(1, MAX_SYMBOLS)] | None = None
     impairments: Annotated[ImpairmentsTable, BeforeValidator(impairment_keys)] = ImpairmentsTable()
+    coding: CodingTable | None = None
     channel: Annotated[SerializeAsAny[Any], PlainValidator(channel_table)]
 
     def __init__(self, /, **keys: Any) -> None:
         try:
-            super().__init__(**_with_default_symbols(keys))
+            super().__init__(**_completed(fold_keys(keys)))
         except ValidationError as error:
             raise ValueError(explain(error)) from None
 
@@ -113,17 +148,65 @@ class Scenario(Table):
         A key displaces its alternatives: ``precision`` removes ``symbols``, ``weights`` a profile.
         """
         kept = dict(self)
+        displaced = set(keys)
         for group in _ALTERNATIVES:
             if any(key in keys for key in group):
                 kept |= dict.fromkeys(group)
-        if "methods" in keys:
-            methods = [str(method).strip().lower() for method in as_list(keys["methods"])]
-            kept["options"] = {name: self.options[name] for name in self.options if name in methods}
-        outer = Scenario(**kept | {key: keys[key] for key in keys if key not in _TABLE_OF})
-        tables: dict[str, dict[str, Any]] = {}
+                displaced |= set(group)
+        names = method_names(keys.get("methods") or self.methods)
+        for key in ("options", "labels", "functions"):
+            kept[key] = {name: kept[key][name] for name in kept[key] if name in names}
+        for name, table in fold_keys(keys.get("options") or {}).items():
+            old = self.options.get(name, {}).get("method", name)
+            if isinstance(table, Mapping) and folded(table.get("method", old)) != old:
+                kept["functions"].pop(name, None)
+        kept["sweep"] = {
+            text: self.sweep[text]
+            for text, (method, key, _) in zip(self.sweep, map(Address.of, self.sweep), strict=True)
+            if (method in names if method else key not in displaced)
+        }
+        kept |= {key: keys[key] for key in keys if key not in _TABLE_OF}
+        if any(key in _TABLE_OF.values() for key in keys) and keys.keys() & _TABLE_OF:
+            kept = dict(Scenario(**kept))
         for key in keys.keys() & _TABLE_OF:
-            tables.setdefault(_TABLE_OF[key], dict(getattr(outer, _TABLE_OF[key])))[key] = keys[key]
-        return Scenario(**dict(outer) | tables) if tables else outer
+            kept[_TABLE_OF[key]] = dict(kept[_TABLE_OF[key]] or {}) | {key: keys[key]}
+        return Scenario(**kept)
+
+    def variant(self, values: Mapping[str, Any]) -> "Scenario":
+        """The scenario without a sweep, with one of `values` for each swept key."""
+        if not values:
+            return self
+        keys: dict[str, Any] = {}
+        options = {name: dict(table) for name, table in self.options.items()}
+        for text, value in values.items():
+            address = Address.of(text)
+            table = options.setdefault(address.method, {}) if address.method else keys
+            before = table.get(address.key, self.value_of(str(address._replace(entry=None))))
+            table[address.key] = address.assigned(before, value)
+        return self.replace(sweep={}, options=options, **keys)
+
+    @property
+    def detections(self) -> list[tuple[str, str]]:
+        """Each pair of a modulation and a receiver; one empty pair if no data is sent."""
+        chosen = (
+            self.bits_per_symbol or self.target_ber or (self.coding and self.coding.target_bler)
+        )
+        default = [ADAPTIVE] if chosen else ["qpsk"] if self.coding else []
+        return list(itertools.product(self.modulations or default, self.receivers)) or [("", "")]
+
+    def is_file(self, method: str) -> bool:
+        """Whether this entry of `methods` is a file of designs."""
+        table = self.options.get(method, {})
+        return "file" in table and "method" not in table and method not in self.functions
+
+    def value_of(self, address: str) -> Any:
+        """What a key holds, named as in ``[sweep]``."""
+        method, key, entry = Address.of(address)
+        if method:
+            value: Any = self.options.get(method, {}).get(key)
+        else:
+            value = getattr(getattr(self, _TABLE_OF[key]) if key in _TABLE_OF else self, key, None)
+        return value if entry is None else value[entry]
 
     @classmethod
     def _unknown_key(cls, key: str) -> ValueError:
@@ -131,7 +214,7 @@ class Scenario(Table):
             return ValueError(f"the key {key!r} belongs below [{_TABLE_OF[key]}]")
         return super()._unknown_key(key)
 
-    @field_validator("channel", "impairments", mode="before")
+    @field_validator(*_TABLES, mode="before")
     @classmethod
     def _nothing_misplaced(cls, table: Any, field: ValidationInfo) -> Any:
         for key in fold_keys(table) if isinstance(table, Mapping) else ():
@@ -144,7 +227,7 @@ class Scenario(Table):
     @field_validator("methods")
     @classmethod
     def _folded(cls, methods: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(method.strip().lower() for method in methods)
+        return tuple(map(folded, methods))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -156,21 +239,63 @@ class Scenario(Table):
             raise ValueError("beside snr_db, power gives the users' ratios: one entry for each")
         for key in ("snr_db", "methods", "profile", "weights", "modulations", "receivers"):
             _require_distinct(key, getattr(self, key))
-        if self.modulations is None and (self.errors or self.receivers != ("widely-linear",)):
+        detects = self.detections != [("", "")]
+        if not detects and (self.errors or self.receivers != ("widely-linear",)):
             raise ValueError('receivers and errors need modulations, such as modulations = "qpsk"')
-        if self.modulations and self.symbols == 0:
+        if self.coding and (self.errors or self.target_ber):
+            raise ValueError("beside [coding], give its block_errors and target_bler instead")
+        if detects and not self.coding and self.symbols == 0:
             raise ValueError("error rates need symbols: remove modulations or symbols = 0")
-        for name in self.options:
-            if name not in self.methods:
-                raise ValueError(f"options: {unknown('entry of methods', name, self.methods)}")
+        for key in ("options", "labels", "functions"):
+            for name in getattr(self, key):
+                if name not in self.methods:
+                    raise ValueError(f"{key}: {unknown('entry of methods', name, self.methods)}")
+        _require_distinct("labels", tuple(self.labels.get(name, name) for name in self.methods))
         return self
 
 
-def _with_default_symbols(keys: dict[str, Any]) -> dict[str, Any]:
-    keys = fold_keys(keys)
+def _completed(keys: dict[str, Any]) -> dict[str, Any]:
+    keys.setdefault("methods", None)
+    if isinstance(keys.get("sweep"), Mapping) and keys["methods"] is None:
+        keys["sweep"] = fold_keys(keys["sweep"])
+        keys["methods"] = keys["sweep"].pop("methods", None)
+    if keys["methods"] is None:
+        keys["methods"] = Scenario.model_fields["methods"].default
+    keys = with_named_methods(keys)
+    if keys.get("sweep"):
+        keys = _with_sweep(keys)
     if keys.get("symbols") is None and keys.get("precision") is None:
         keys["symbols"] = 100_000
     return keys
+
+
+def _with_sweep(keys: dict[str, Any]) -> dict[str, Any]:
+    """A swept key that is given nowhere else takes its first value, which others may rely on."""
+    tables_of = dict.fromkeys(Scenario.model_fields, "") | _TABLE_OF
+    known = {name: _known_options(keys, name) for name in method_names(keys["methods"])}
+    keys["sweep"] = sweep_table(keys["sweep"], tables_of, known)
+    for key in keys["sweep"].keys() & OWN_LISTS:
+        if keys.get(key) is not None:
+            raise ValueError(f"{key} is given twice, at the top and in sweep")
+        keys[key] = keys["sweep"].pop(key)
+    for key in keys["sweep"].keys() & tables_of:
+        table = keys
+        if tables_of[key]:
+            if not isinstance(given := keys.get(tables_of[key]) or {}, Mapping):
+                continue
+            table = keys[tables_of[key]] = fold_keys(given)
+        if table.get(key) is None and not (key == "precision" and keys.get("symbols")):
+            table[key] = Address.of(key).assigned(None, keys["sweep"][key][0])
+    return keys
+
+
+def _known_options(keys: dict[str, Any], name: str) -> set[str]:
+    options, functions = keys.get("options"), keys.get("functions") or {}
+    table = options.get(name) if isinstance(options, Mapping) else None
+    known = set(fold_keys(table)) if isinstance(table, Mapping) else set()
+    if callable(functions.get(name)):
+        known |= set(map(folded, list(inspect.signature(functions[name]).parameters)[1:]))
+    return known
 
 
 def _require_distinct(key: str, values: tuple[Any, ...] | None) -> None:

@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from simulator._common.arguments import unknown, whole_number
 
@@ -133,7 +133,44 @@ def whole(least: int, most: int) -> BeforeValidator:
     return BeforeValidator(validate)
 
 
+def plain(value: Any) -> Any:
+    """A scalar as one of JSON's, so that a manifest can hold it."""
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, bool | int | str | None):
+        return value
+    if isinstance(value, numbers.Real):
+        return real(value)
+    if isinstance(value, complex):
+        raise ValueError("takes complex numbers only inside a Signal")
+    raise ValueError(f"a scenario cannot hold a {type(value).__name__}")
+
+
+def listed_or_range(value: Any, most: int) -> list[Any]:
+    """`as_list`, and the values of ``{start, stop, step}`` with both ends included."""
+    if not isinstance(value, Mapping):
+        if isinstance(value, range) and value[most:]:
+            raise ValueError(f"has more values than the limit of {most:,}")
+        return as_list(value)
+    try:
+        span = _Range.model_validate(value)
+    except ValidationError as error:
+        raise ValueError(explain(error)) from None
+    steps = (span.stop - span.start) / span.step
+    if not 0 <= steps < most:
+        raise ValueError(f"the range must run upward, in fewer than {most:,} steps")
+    values = [round(span.start + i * span.step, 10) for i in range(math.floor(steps + 1e-9) + 1)]
+    if span.step < 1e-6:  # such as powers in watts
+        values = [float(f"{span.start + i * span.step:.12g}") for i in range(len(values))]
+    return list(map(int, values)) if all(type(end) is int for end in value.values()) else values
+
+
 Listed = BeforeValidator(as_list)
 Real = Annotated[float, BeforeValidator(real)]
 Reals = Annotated[tuple[Real, ...], Listed]
 Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+
+
+class _Range(Table):
+    start: Real
+    stop: Real
+    step: Annotated[Real, Field(gt=0)]

@@ -1,5 +1,6 @@
 """The stored columns, and designs and channels as lists of plain numbers in them."""
 
+import hashlib
 import json
 import math
 from collections.abc import Mapping, Sequence
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator import Channel, Schedule, Signal, Slot
+from simulator import Channel, Impairments, Schedule, Signal, Slot
 from simulator._common.arguments import ComplexArray, frozen
 from solvers import Design
 
@@ -20,6 +21,7 @@ COLUMNS: dict[str, tuple[str, Any]] = {
     "draw": ("int64", None),
     "snr_db": ("double", None),
     "method": ("string", None),
+    "label": ("string", None),
     "objective": ("int64", None),
     "objective_kind": ("string", None),
     "modulation": ("string", ""),
@@ -28,6 +30,8 @@ COLUMNS: dict[str, tuple[str, Any]] = {
     "coefficient": ("double", None),
     "power": ("double", None),
     "power_used": ("double", math.nan),
+    "mean_power": ("double", math.nan),
+    "peak_power": ("double", math.nan),
     "circularity": ("double", math.nan),
     "rate": ("double", math.nan),
     "rate_estimate": ("double", math.nan),
@@ -36,6 +40,8 @@ COLUMNS: dict[str, tuple[str, Any]] = {
     "nominal_rate": ("double", math.nan),
     "value": ("double", math.nan),
     "upper_bound": ("double", math.nan),
+    "lower_bound": ("double", math.nan),
+    "shortfall": ("double", math.nan),
     "symbols": ("int64", 0),
     "seed": ("int64", None),
     "p_value": ("double", math.nan),
@@ -51,11 +57,28 @@ COLUMNS: dict[str, tuple[str, Any]] = {
     "bits_per_symbol": ("double", math.nan),
     "bit_errors": ("int64", 0),
     "bits": ("int64", 0),
+    "alphabets": ("string", ""),
+    "bler": ("double", math.nan),
+    "bler_low": ("double", math.nan),
+    "bler_high": ("double", math.nan),
+    "goodput": ("double", math.nan),
+    "goodput_low": ("double", math.nan),
+    "goodput_high": ("double", math.nan),
+    "code_rate": ("double", math.nan),
+    "block_errors": ("int64", 0),
+    "blocks": ("int64", 0),
     "stop": ("string", ""),
     "status": ("string", None),
     "cause": ("string", ""),
     "warning": ("string", ""),
+    "channel_id": ("int64", None),
+    "problem": ("string", None),
+    "swept": ("string", None),
 }
+# These follow from the scenario, as do the swept keys' columns, and are not stored.
+DERIVED = ("label", "problem", "swept")
+# What tells whether a stored row still counts.
+HISTORY_COLUMNS = {"recipe": "string", "attempt": "int64", "false_alarm": "double"}
 
 # Stored beside them, and null where they do not apply. docs/results.md gives the layouts.
 DESIGN_COLUMNS = {
@@ -71,6 +94,7 @@ DESIGN_COLUMNS = {
     "transmit_antennas": "int64",
     "uses": "int64",
 }
+CHANNEL_COLUMNS = ("links", "estimated_links", "noise", "transmit_antennas", "uses")
 
 
 def add_point(
@@ -82,8 +106,10 @@ def add_point(
     estimate: Channel | None = None,
 ) -> None:
     """Append one row for each user."""
-    for name, (_, fill) in COLUMNS.items():
-        value = columns.get(name, fill)
+    for name in (*COLUMNS, "recipe", "false_alarm"):
+        if name in DERIVED:
+            continue
+        value = columns.get(name, COLUMNS[name][1] if name in COLUMNS else None)
         value = value.tolist() if hasattr(value, "tolist") else value
         each = value if isinstance(value, list | tuple | range) else [value] * users
         rows.setdefault(name, []).extend(each)
@@ -121,20 +147,41 @@ def _links(channel: Channel, user: int) -> list[float]:
     return _numbers(np.hstack([channel[user, j] for j in range(channel.users)]))
 
 
+def channel_id(channel: Channel) -> int:
+    """A digest of 48 bits, which survive a spreadsheet and MATLAB's doubles.
+
+    It ignores each number's last 20 bits, in which two machines may differ.
+    """
+    users = range(channel.users)
+    links = np.concatenate([channel[k, j].ravel() for k in users for j in users])
+    numbers = np.concatenate([links.view(np.float64), channel.noise]) + 0.0  # no negative zero
+    rounded = (numbers.view(np.uint64) + np.uint64(2**19)) >> np.uint64(20)
+    layout = repr((channel.receive_antennas, channel.transmit_antennas, channel.uses))
+    content = layout.encode() + rounded.astype("<u8").tobytes()
+    return int.from_bytes(hashlib.sha256(content).digest()[:6])
+
+
 def channel_of(rows: Sequence[Mapping[str, Any]], column: str = "links") -> Channel:
     """The channel in the rows, one for each user, of a point that holds it."""
     edges = np.cumsum([row["transmit_antennas"] for row in rows])
-    links = [np.hsplit(_complex(row[column]).reshape(-1, edges[-1]), edges[:-1]) for row in rows]
+    links = [
+        np.hsplit(complex_numbers(row[column]).reshape(-1, edges[-1]), edges[:-1]) for row in rows
+    ]
     return Channel(links, [row["noise"] for row in rows], uses=rows[0]["uses"])
 
 
-def design_of(rows: Sequence[Mapping[str, Any]], channel: Channel, method: str) -> Design:
+def design_of(
+    rows: Sequence[Mapping[str, Any]],
+    channel: Channel,
+    method: str,
+    impairments: Impairments | None,
+) -> Design:
     """The design in a point's rows, for the (extended) channel it was made for."""
     first = rows[0]
 
     def signals(column: str) -> list[tuple[Signal, ...]]:
         pairs = [
-            _complex(row[column]).reshape(-1, 2, antennas, antennas)
+            complex_numbers(row[column]).reshape(-1, 2, antennas, antennas)
             for row, antennas in zip(rows, channel.transmit_antennas, strict=True)
         ]
         return [tuple(Signal(*pair) for pair in slot) for slot in zip(*pairs, strict=True)]
@@ -144,7 +191,7 @@ def design_of(rows: Sequence[Mapping[str, Any]], channel: Channel, method: str) 
     if first["slot_shares"]:
         slots = list(map(Slot, first["slot_shares"], signals("slot_signals")))
     combiners = tuple(
-        None if row["combiner"] is None else _complex(row["combiner"]).reshape(antennas, -1)
+        None if row["combiner"] is None else complex_numbers(row["combiner"]).reshape(antennas, -1)
         for row, antennas in zip(rows, channel.receive_antennas, strict=True)
     )
     return Design(
@@ -154,6 +201,8 @@ def design_of(rows: Sequence[Mapping[str, Any]], channel: Channel, method: str) 
         rates=frozen(np.array([row["rate"] for row in rows])),
         value=first["value"],
         upper_bound=None if math.isnan(first["upper_bound"]) else first["upper_bound"],
+        lower_bound=None if math.isnan(first["lower_bound"]) else first["lower_bound"],
+        impairments=impairments,
         status=first["status"],
         slots=Schedule(slots),
         combiners=None if all(combiner is None for combiner in combiners) else combiners,
@@ -171,5 +220,5 @@ def _numbers(array: Any) -> list[float]:
     return np.array(array, dtype=np.complex128).ravel().view(np.float64).tolist()
 
 
-def _complex(numbers: Sequence[float]) -> ComplexArray:
+def complex_numbers(numbers: Sequence[float]) -> ComplexArray:
     return np.array(numbers, dtype=np.float64).view(np.complex128)

@@ -6,17 +6,21 @@ import hashlib
 import importlib.metadata
 import json
 import platform
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from .._formats.text import PathLike, read_text
 from .._schema.channel_tables import ChannelFile
+from .._schema.grid import Grid
 from .._schema.scenario import Scenario
 from .atomic import atomic_file
+from .recipes import digest, own_keys, shared_keys
 
 MANIFEST = "manifest.json"
-FORMAT, FORMAT_VERSION = "igsim-results", 1
+FORMAT, FORMAT_VERSION = "igsim-results", 2
 _PACKAGES = ("igsim", "numpy", "scipy", "numba", "cvxpy", "scs", "clarabel", "pyarrow")
 
 
@@ -25,50 +29,85 @@ class Manifest:
     study: str  # every part carries it, so that another study's part is noticed
     created: str
     points: int
-    users: int
+    users: int  # the most at any point
     channel_sha256: str | None
     versions: dict[str, str]
     scenario: Scenario
+    # For a method that is a function or a file, the digest of that.
+    sources: dict[str, str] = field(default_factory=dict)
+    # For a method that was computed again, the first attempt that still counts.
+    since: dict[str, int] = field(default_factory=dict)
+    # Rows of format 1 name no recipe: each method's, and each point's chance of a false alarm.
+    format_1: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def new(cls, scenario: Scenario, points: int, users: int) -> Self:
-        sha256 = None
-        if isinstance(scenario.channel, ChannelFile):
-            with Path(scenario.channel.file).open("rb") as file:
-                sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-        identity = json.dumps(_identity(scenario, sha256), sort_keys=True)
+    def new(
+        cls, scenario: Scenario, points: int, users: int, sources: Mapping[str, str] | None = None
+    ) -> Self:
+        channel = scenario.channel
+        sha256 = file_sha256(channel.file) if isinstance(channel, ChannelFile) else None
         versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
         return cls(
-            study=hashlib.sha256(identity.encode()).hexdigest(),
+            study=digest(_identity(scenario, sha256)),
             created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
             points=points,
             users=users,
             channel_sha256=sha256,
             versions=versions | {"python": platform.python_version()},
             scenario=scenario,
+            sources=dict(sources or {}),
         )
 
-    def differences(self, other: "Manifest") -> list[str]:
-        """The keys whose change would change the results, each with both its values."""
-        mine = _identity(self.scenario, self.channel_sha256)
-        theirs = _identity(other.scenario, other.channel_sha256)
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.scenario)
+
+    @property
+    def draws(self) -> int:
+        return self.points // self.grid.points_a_draw
+
+    @property
+    def false_alarm(self) -> float:
+        """Each point's share of the study's chance of a false alarm."""
+        return self.scenario.false_alarm / self.points
+
+    @cached_property
+    def recipes(self) -> list[str]:
+        """The digest for each variant and method, the method varying fastest."""
         return [
-            f"{key} was {mine.get(key, 'the default')!s:.60}, "
-            f"is now {theirs.get(key, 'the default')!s:.60}"
-            for key in mine | theirs
-            if mine.get(key) != theirs.get(key)
+            digest(shared | own_keys(variant, method, self.sources.get(method)))[:16]
+            for variant in self.grid.variants
+            for shared in [shared_keys(variant, self.scenario.sweep)]
+            for method in self.scenario.methods
         ]
 
+    def scenario_of(self, point: int) -> Scenario:
+        """The scenario with that point's value for each swept key."""
+        return self.grid.variants[self.grid.variant_of(point)]
+
+    def as_format_1(self) -> Self:
+        """This manifest for a folder whose rows of format 1 were all computed for it."""
+        recipes = dict(zip(self.scenario.methods, self.recipes, strict=False))
+        format_1 = {"recipes": recipes, "false_alarm": self.false_alarm}
+        return dataclasses.replace(self, format_1=format_1)
+
     def write(self, folder: Path) -> None:
-        content = {"format": FORMAT, "format_version": FORMAT_VERSION, **vars(self)}
+        content: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        content |= {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
         content["scenario"] = self.scenario.model_dump(mode="json", exclude_none=True)
         with atomic_file(folder / MANIFEST) as file:
             file.write(json.dumps(content, indent=2).encode() + b"\n")
 
 
+def file_sha256(path: PathLike) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def _identity(scenario: Scenario, channel_sha256: str | None) -> dict[str, Any]:
-    """What decides the results. Defaults are left out, so a key added later changes nothing."""
-    keys = scenario.model_dump(mode="json", exclude_defaults=True, exclude={"name", "description"})
+    """What names a study when it is begun; it keeps that name as it grows."""
+    unnamed = {"name", "description", "labels"}
+    keys = scenario.model_dump(mode="json", exclude_defaults=True, exclude=unnamed)
     keys |= {f"channel.{key}": value for key, value in keys.pop("channel").items()}
     if channel_sha256:
         del keys["channel.file"]
@@ -89,20 +128,32 @@ def read_manifest(folder: PathLike) -> Manifest:
         content = json.loads(read_text(path, 10**8))
     except (ValueError, RecursionError) as error:
         raise ValueError(damaged.format(error)) from None
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
+    if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
         raise ValueError(f"{folder} holds no igsim results: its {MANIFEST} is another program's")
-    if content.get("format_version") != FORMAT_VERSION:
+    if (version := content.pop("format_version", None)) not in (1, FORMAT_VERSION):
         raise ValueError(
-            f"{folder} has format version {content.get('format_version')}, and this igsim reads "
-            f"version {FORMAT_VERSION}; upgrade igsim"
+            f"{folder} has format version {version}, and this igsim reads "
+            f"versions up to {FORMAT_VERSION}; upgrade igsim"
         )
     try:
-        fields = {field.name: content[field.name] for field in dataclasses.fields(Manifest)}
-        if not all(isinstance(fields[key], int) for key in ("points", "users")):
-            raise TypeError("points and users must be whole numbers")
+        names = [item.name for item in dataclasses.fields(Manifest)]
+        fields = {name: content[name] for name in names if name in content}
         fields["scenario"] = Scenario(**fields["scenario"])
-        return Manifest(**fields)
+        manifest = Manifest(**fields)
+        _require_sound(manifest)
     except (KeyError, TypeError) as error:
         raise ValueError(damaged.format(repr(error))) from None
     except ValueError as error:
         raise ValueError(f"{path} was edited, or written by a later igsim: {error}") from None
+    return manifest.as_format_1() if version == 1 else manifest
+
+
+def _require_sound(manifest: Manifest) -> None:
+    tables = (manifest.versions, manifest.sources, manifest.since, manifest.format_1)
+    if not all(isinstance(table, dict) for table in tables):
+        raise TypeError("versions, sources, since and format_1 must be tables")
+    counts = (manifest.points, manifest.users, *manifest.since.values())
+    if not all(isinstance(count, int) for count in counts):
+        raise TypeError("points, users and attempts must be whole numbers")
+    if manifest.points < 1 or manifest.points % manifest.grid.points_a_draw:
+        raise ValueError(f"its scenario cannot have {manifest.points:,} points")

@@ -2,24 +2,22 @@
 
 import hashlib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from .atomic import atomic_file
-from .encoding import COLUMNS, DESIGN_COLUMNS, Rows
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .encoding import COLUMNS, DERIVED, DESIGN_COLUMNS, HISTORY_COLUMNS, Rows
 
 PARTS = "parts"
 _NAME = re.compile(r"(\d{9})-(\d{9})-([0-9a-f]{16})\.parquet")
 _STUDY = b"igsim.study"
-_TYPES = {name: kind for name, (kind, _) in COLUMNS.items()} | DESIGN_COLUMNS
+_TYPES = {name: kind for name, (kind, _) in COLUMNS.items() if name not in DERIVED}
+_TYPES |= HISTORY_COLUMNS | DESIGN_COLUMNS
 
 
 class DamagedPartError(ValueError):
@@ -32,12 +30,22 @@ class Part(NamedTuple):
     last: int
     checksum: str
 
+    def study(self) -> str:
+        return self._opened()[1]
+
+    def may_hold(self, draw: int) -> bool:
+        """From the file's footer alone; a damaged one is left for `read` to name."""
+        try:
+            footer = pq.read_metadata(self.path)
+            column = footer.schema.names.index("draw")
+            spans = [footer.row_group(g).column(column) for g in range(footer.num_row_groups)]
+            return any(span.statistics.min <= draw <= span.statistics.max for span in spans)
+        except (pa.ArrowException, OSError, ValueError, AttributeError):
+            return True
+
     def read(self, study: str, columns: Iterable[str] = _TYPES) -> pa.Table:
-        data = self.path.read_bytes()
-        if _checksum(data) != self.checksum:
-            raise DamagedPartError(f"{self.path} is damaged: it no longer matches its checksum")
-        file = pq.ParquetFile(pa.BufferReader(data))
-        if (file.schema_arrow.metadata or {}).get(_STUDY) != study.encode():
+        file, own_study = self._opened()
+        if own_study != study:
             raise DamagedPartError(f"{self.path} belongs to another study")
         names = list(columns)
         present = set(file.schema_arrow.names)
@@ -46,6 +54,13 @@ class Part(NamedTuple):
             fill = COLUMNS[name][1] if name in COLUMNS else None
             table = table.append_column(name, pa.array([fill] * len(table), _type(name)))
         return table.select(names).replace_schema_metadata()
+
+    def _opened(self) -> tuple[pq.ParquetFile, str]:
+        data = self.path.read_bytes()
+        if _checksum(data) != self.checksum:
+            raise DamagedPartError(f"{self.path} is damaged: it no longer matches its checksum")
+        file = pq.ParquetFile(pa.BufferReader(data))
+        return file, (file.schema_arrow.metadata or {}).get(_STUDY, b"").decode()
 
 
 def list_parts(folder: Path) -> list[Part]:
@@ -64,18 +79,18 @@ def write_part(folder: Path, study: str, table: pa.Table) -> None:
         file.write(data)
 
 
-def table_of(rows: Rows, columns: Iterable[str] = _TYPES) -> pa.Table:
-    return pa.table({name: pa.array(rows.get(name, []), _type(name)) for name in columns})
+def table_of(rows: Rows, designs: bool = True) -> pa.Table:
+    absent = [None] * len(rows.get("point", []))
+    names = [name for name in _TYPES if designs or name not in DESIGN_COLUMNS]
+    return pa.table({name: pa.array(rows.get(name, absent), _type(name)) for name in names})
 
 
-def frame_of(tables: Sequence[pa.Table], users: int) -> "pd.DataFrame":
-    """The result columns of these tables, in order of point and user, each row once."""
-    import pandas as pd
-
-    table = pa.concat_tables(tables or [table_of({}, COLUMNS)])
-    row_numbers = table["point"].to_numpy() * users + table["user"].to_numpy()
-    table = table.take(np.unique(row_numbers, return_index=True)[1])
-    return table.to_pandas(types_mapper={pa.bool_(): pd.BooleanDtype()}.get, use_threads=False)
+def with_columns(table: pa.Table, **columns: Any) -> pa.Table:
+    """`table` with other values in some of its columns."""
+    for name, values in columns.items():
+        index = table.schema.get_field_index(name)
+        table = table.set_column(index, name, pa.array(values, _type(name)))
+    return table
 
 
 def _type(column: str) -> pa.DataType:

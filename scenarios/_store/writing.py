@@ -1,27 +1,22 @@
-"""Where a running study puts its results: in memory, or in a folder that it has claimed."""
+"""Where a running study puts its results: in memory, or in a folder."""
 
-import contextlib
 import time
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import filelock
 import numpy as np
 import pyarrow as pa
 
-from .atomic import UNFINISHED
-from .encoding import COLUMNS, Rows
-from .manifest import MANIFEST, Manifest, read_manifest
-from .parts import PARTS, DamagedPartError, frame_of, list_parts, table_of, write_part
+from .current import GONE, frame_of, point_numbers, read_part
+from .encoding import Rows
+from .manifest import Manifest
+from .parts import DamagedPartError, list_parts, table_of, with_columns, write_part
 from .reading import load_results
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_LOCK = ".igsim-lock"
-_HARMLESS = {_LOCK, f".{MANIFEST}{UNFINISHED}", ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep"}
 _LARGEST_PART_BYTES = 2**25
 
 
@@ -30,20 +25,20 @@ class MemoryStore:
 
     keeps_designs = False
 
-    def __init__(self, points: int, users: int) -> None:
-        self.done = np.zeros(points, dtype=bool)
+    def __init__(self, manifest: Manifest) -> None:
+        self.manifest = manifest
+        self.done = np.zeros(manifest.points, dtype=bool)
         self.failed = 0
-        self._users = users
-        self._tables: list[Any] = []
+        self._tables: list[pa.Table] = []
 
     def add(self, rows: Rows) -> None:
-        self._tables.append(table_of(rows, COLUMNS))
+        self._tables.append(table_of(rows, designs=False))
 
     def save_if_due(self) -> None:
         """There is nowhere to save to."""
 
     def frame(self) -> "pd.DataFrame":
-        return frame_of(self._tables, self._users)
+        return frame_of(self._tables, self.manifest)
 
 
 class FolderStore(MemoryStore):
@@ -51,24 +46,24 @@ class FolderStore(MemoryStore):
 
     keeps_designs = True
 
-    def __init__(self, folder: Path, manifest: Manifest) -> None:
-        super().__init__(manifest.points, manifest.users)
-        self._folder, self._study = folder, manifest.study
+    def __init__(
+        self, folder: Path, manifest: Manifest, stored: list[pa.Table], retry: bool
+    ) -> None:
+        super().__init__(manifest)
+        self._folder, self._attempt = folder, next_attempt(manifest, stored)
         self._started = self._saved = time.monotonic()
-        for part in list_parts(folder):
-            try:
-                table = part.read(self._study, ["point", "passed"])
-            except DamagedPartError as error:
-                aside = part.path.replace(folder / f"{part.path.stem}.damaged")
-                message = f"{error}. It is now {aside.name}, and its points are computed again"
-                warnings.warn(message, stacklevel=2)
-                continue
-            points = table["point"].to_numpy()
-            self.failed += len(set(points[~table["passed"].fill_null(True).to_numpy()]))
-            self.done[points] = True
+        failed = np.zeros_like(self.done)
+        for table, points in zip(stored, point_numbers(stored, manifest), strict=True):
+            self.done[points[points != GONE]] = True
+            failed[points[(points != GONE) & ~table["passed"].fill_null(True).to_numpy()]] = True
+        if retry:
+            self.done &= ~failed
+        else:
+            self.failed = int(failed.sum())
 
     def add(self, rows: Rows) -> None:
-        self._tables.append(table_of(rows))
+        table = table_of(rows)
+        self._tables.append(with_columns(table, attempt=np.full(len(table), self._attempt)))
         self.save_if_due()
 
     def save_if_due(self) -> None:
@@ -84,7 +79,7 @@ class FolderStore(MemoryStore):
             return
         table = pa.concat_tables(self._tables)
         try:
-            write_part(self._folder, self._study, table)
+            write_part(self._folder, self.manifest.study, table)
         except OSError as error:
             raise OSError(
                 error.errno,
@@ -99,76 +94,20 @@ class FolderStore(MemoryStore):
         return load_results(self._folder)
 
 
-@contextlib.contextmanager
-def claimed(folder: Path, manifest: Manifest) -> Iterator[FolderStore]:
-    """The folder, locked for this study; whatever has finished is saved on the way out."""
-    _stored_manifest(folder, manifest)  # a folder that is refused is left untouched
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(folder / _LOCK)
-        lock.acquire(timeout=0)
-    except filelock.Timeout:
-        raise ValueError(f"another run is writing to {folder}; wait for it to end") from None
-    except OSError as error:
-        raise OSError(error.errno, f"cannot write to {folder}: {error.strerror}") from None
-    try:
-        stored = _stored_manifest(folder, manifest)
-        if stored is None:
-            manifest.write(folder)
-        (folder / PARTS).mkdir(exist_ok=True)
-        for leftover in (folder / PARTS).glob(f".*{UNFINISHED}"):
-            leftover.unlink()
-        store = FolderStore(folder, stored or manifest)
-        if stored and not store.done.all():
-            _warn_of_other_versions(stored, manifest)
-        try:
-            yield store
-        finally:
-            store.save()
-    finally:
-        lock.release()
-
-
-def _stored_manifest(folder: Path, wanted: Manifest) -> Manifest | None:
-    """The folder's manifest if it holds this study, None if it is free, and otherwise an error."""
-    if not folder.exists():
-        return None
-    if not folder.is_dir():
-        raise ValueError(f"{folder} is a file; results go into a folder")
-    others = sorted(path.name for path in folder.iterdir() if path.name not in _HARMLESS)
-    if MANIFEST in others:
-        stored = read_manifest(folder)
-        if changes := stored.differences(wanted):
-            raise ValueError(
-                f"{folder} holds results of a different scenario ({'; '.join(changes)}). "
-                "Nothing was changed; choose another folder"
-            )
-        return stored
-    if others and not _has_part_of(folder, wanted.study):
-        raise ValueError(
-            f"{folder} is not empty (it holds {others[0]}) and has no results of this scenario. "
-            "Nothing was changed; choose a new or empty folder"
-        )
-    return None
-
-
-def _has_part_of(folder: Path, study: str) -> bool:
+def stored_keys(folder: Path, manifest: Manifest, tidy: bool) -> list[pa.Table]:
+    """The keys of each sound part's rows. With `tidy`, a damaged part is set aside."""
+    tables = []
     for part in list_parts(folder):
-        with contextlib.suppress(DamagedPartError):
-            part.read(study, ["point"])
-            return True
-    return False
+        try:
+            tables.append(read_part(part, manifest))
+        except DamagedPartError as error:
+            if tidy:
+                aside = part.path.replace(folder / f"{part.path.stem}.damaged")
+                message = f"{error}. It is now {aside.name}, and its points are computed again"
+                warnings.warn(message, stacklevel=2)
+    return tables
 
 
-def _warn_of_other_versions(stored: Manifest, current: Manifest) -> None:
-    changed = [
-        f"{name} {version} (now {current.versions[name]})"
-        for name, version in stored.versions.items()
-        if current.versions.get(name, version) != version
-    ]
-    if changed:
-        warnings.warn(
-            f"this study was begun with {', '.join(changed)}; "
-            "its remaining points may differ from those of an unbroken run",
-            stacklevel=2,
-        )
+def next_attempt(manifest: Manifest, stored: list[pa.Table]) -> int:
+    used = [table["attempt"].fill_null(0).to_numpy().max() + 1 for table in stored]
+    return int(max([0, *used, *manifest.since.values()]))

@@ -1,6 +1,7 @@
 """A few points with all that they need, so that any process can evaluate them."""
 
 import itertools
+import operator
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -9,7 +10,6 @@ from typing import Any, NamedTuple
 from numba.core.event import install_timer
 from threadpoolctl import threadpool_limits
 
-from simulator import Channel
 from solvers import Design
 
 from .._schema.fading import FadingDraws
@@ -19,6 +19,7 @@ from .point import Columns, Draw
 
 # Warning filters and BLAS limits belong to the process, and Dask workers may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
+_DRAW_AND_VARIANT = operator.attrgetter("draw", "variant")
 
 
 class Outcome(NamedTuple):
@@ -32,13 +33,14 @@ class Batch:
     def __init__(self, plan: Plan, numbers: Sequence[int], with_designs: bool) -> None:
         self.points = [plan.point(number) for number in numbers]
         self._false_alarm, self._with_designs = plan.false_alarm, with_designs
-        # The sweeps may be long, and the points hold their own values.
-        swept = dict.fromkeys(("channel", "snr_db", "profile", "weights"))
-        self._scenario = plan.scenario.model_copy(update=swept)
-        self._channels: FadingDraws | dict[int, Channel] = plan.channels
-        if not isinstance(plan.channels, FadingDraws):
-            draws = {point.draw for point in self.points}
-            self._channels = {draw: plan.channels[draw] for draw in draws}
+        self._variants = {point.variant: plan.variants[point.variant] for point in self.points}
+        # A model's channels are drawn where they are needed.
+        self._channels: dict[int, Any] = {}
+        for point in self.points:
+            if isinstance(channels := plan.channels[point.variant], FadingDraws):
+                self._channels[point.variant] = channels
+            elif point.draw not in self._channels.setdefault(point.variant, {}):
+                self._channels[point.variant][point.draw] = channels[point.draw]
 
     def evaluate(self, threads: int | None = 1) -> Outcome:
         # SciPy brings a BLAS of its own, which can be limited only once it is loaded.
@@ -55,8 +57,9 @@ class Batch:
         compiling: list[float] = []
         failed, start = 0, time.perf_counter()
         with install_timer("numba:compiler_lock", compiling.append):
-            for number, points in itertools.groupby(self.points, lambda point: point.draw):
-                draw = Draw(self._scenario, self._channels[number], number, self._false_alarm)
+            for (number, variant), points in itertools.groupby(self.points, _DRAW_AND_VARIANT):
+                channel = self._channels[variant][number]
+                draw = Draw(self._variants[variant], channel, number, self._false_alarm)
                 users, channels = draw.channel.users, [draw.channel, draw.estimate]
                 for point in points:
                     columns, design = work(draw, point)

@@ -1,7 +1,9 @@
 """Finding a scenario: in a file, among the bundled ones, or in a results folder."""
 
+import contextlib
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +29,14 @@ def is_results_folder(source: PathLike) -> bool:
 def load_scenario(source: ScenarioLike) -> Scenario:
     """The `Scenario` of a TOML file, a bundled scenario's name, a results folder or a dict.
 
-    A channel file's path counts from the scenario file's folder, or else from the current one.
+    Args:
+        source: Any of these. No code is run, whatever it holds. The path of a file of channels or
+            designs counts from the scenario file's folder, or else from the current one.
 
+    Returns:
+        The scenario, with absolute paths.
+
+    >>> from igsim import load_scenario
     >>> load_scenario("quickstart").methods
     ('proper', 'separate', 'optimal')
     """
@@ -42,9 +50,7 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         )
     path, name = Path(source).expanduser(), os.fspath(source)
     if is_results_folder(source):
-        from .._store.manifest import read_manifest
-
-        return read_manifest(path).scenario
+        return _stored(path)
     if name.lower() in bundled_names() and not path.is_file():
         return _read(bundled_file(name))
     if path.exists() or path.suffix or path.name != name:
@@ -66,11 +72,46 @@ def _read(path: Path) -> Scenario:
         raise ValueError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
 
 
+def _stored(folder: Path) -> Scenario:
+    from .._store.manifest import file_sha256, read_manifest
+
+    manifest = read_manifest(folder)
+
+    def found(file: str, method: str | None) -> Path:
+        """In a project that was moved whole, the file is where it was, as seen from the folder."""
+        sha256 = manifest.sources.get(method) if method else manifest.channel_sha256
+        names = re.split(r"[/\\]", file)
+        above = [folder.resolve(), *folder.resolve().parents]
+        moved = (base.joinpath(*names[i:]) for base in above for i in range(1, len(names)))
+        for path in (Path(file), *moved):
+            with contextlib.suppress(OSError):
+                if path.is_file() and file_sha256(path) == sha256:
+                    return path
+        return Path(file)
+
+    return _with_files(manifest.scenario, found)
+
+
 def _anchored(scenario: Scenario, folder: Path) -> Scenario:
-    if not isinstance(scenario.channel, ChannelFile):
-        return scenario
-    file = folder / Path(scenario.channel.file).expanduser()
-    written_on_windows = folder / scenario.channel.file.replace("\\", "/")
-    if not file.exists() and written_on_windows.exists():
-        file = written_on_windows
-    return scenario.replace(file=file.resolve())
+    def found(file: str, method: str | None) -> Path:
+        path, written_on_windows = (
+            folder / Path(file).expanduser(),
+            folder / file.replace("\\", "/"),
+        )
+        return (
+            path if path.exists() or not written_on_windows.exists() else written_on_windows
+        ).resolve()
+
+    return _with_files(scenario, found)
+
+
+def _with_files(scenario: Scenario, found: Callable[[str, str | None], Path]) -> Scenario:
+    """The scenario with another path for its channel file, and for each file of designs."""
+    if isinstance(scenario.channel, ChannelFile):
+        scenario = scenario.replace(file=found(scenario.channel.file, None))
+    tables = {
+        method: table | {"file": found(str(table["file"]), method)}
+        for method, table in scenario.options.items()
+        if scenario.is_file(method)
+    }
+    return scenario.replace(options=scenario.options | tables) if tables else scenario

@@ -1,18 +1,22 @@
 """A scenario, checked against its channels and methods and laid out as numbered points."""
 
-import itertools
+import functools
 import math
-from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from simulator import Channel, symbols_needed
-from simulator._common.arguments import RealArray, per_user, whole_number
-from solvers import Design, Problem, solve
+from simulator import Channel
 
-from .._schema.options import keywords
+from .._schema.channel_tables import Draws
+from .._schema.grid import Grid
+from .._schema.problem import coefficients
 from .._schema.scenario import Scenario
+from .._store.manifest import Manifest
+from .dry_run import require_posed, require_used
+from .functions import Portable
+from .source import source_digest
+from .variant import Variant
 
 MAX_ROWS = 2 * 10**7
 MAX_CHANNEL_ENTRIES = 10**10
@@ -25,43 +29,39 @@ class Point(NamedTuple):
 
     number: int
     draw: int
+    variant: int
     snr_db: float | None  # None if the scenario gives the power limits themselves
     objective: int
-    objective_kind: str
     coefficients: tuple[float, ...]
     method: str
     modulation: str  # this and the receiver are empty without error rates
     receiver: str
+    recipe: str
 
 
 class Plan:
     """Everything that can be refused is refused here, before any work starts."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.channels = scenario.channel.open(scenario.seed)
-        channel = self.channels[0].extended(scenario.uses)
-        self.users = channel.users
-        self._snrs = scenario.snr_db or (None,)
-        self._kind: str = "profile" if scenario.weights is None else "weights"
-        given = _objectives(scenario, self.users)
-        links = itertools.product(scenario.modulations or (), scenario.receivers)
-        self._links = list(links) or [("", "")]
-        sweeps = (self.channels, self._snrs, given, scenario.methods, self._links)
-        self._shape = tuple(map(len, sweeps))
+        self.scenario, self._grid = scenario, Grid(scenario)
+        self.functions = {name: Portable(name, f) for name, f in scenario.functions.items()}
+        self.channels = self._opened_channels()
+        self._shape = (len(self.channels[0]), *self._grid.shape)
         self.points = math.prod(self._shape)
-        self.points_a_round = math.prod(self._shape[3:])  # after which the methods repeat
-        self._check_size(channel)
-        power_limits(scenario, channel, self._snrs[0])
-        scenario.impairments.hardware(self.users)
-        if scenario.impairments.estimate_error:
-            self.channels[0].estimate(scenario.impairments.estimate_error)
-        self._coefficients = [_coefficients(channel, self._kind, row) for row in given]
-        for label in scenario.methods:
-            design = _idle_design(scenario, label, channel, {self._kind: given[0]})
-            if scenario.symbols:
-                least = symbols_needed(channel, design.slots, precision=1e6)
-                whole_number(scenario.symbols, "symbols, unless 0,", least)
+        self.points_a_round = math.prod(self._shape[4:])  # after which the methods repeat
+        self.variants: list[Variant] = []
+        for index, keys in enumerate(self._grid.variants):
+            with self._grid.naming(index):
+                variant = Variant(keys, self.channels[index], self.functions)
+                channel = self.channels[index][0]
+                self._check_size(keys, variant.extended(channel))
+                require_posed(keys, variant, channel)
+            self.variants.append(variant)
+        require_used(self._grid)
+        sources = {name: source_digest(f) for name, f in scenario.functions.items()}
+        users = max(variant.users for variant in self.variants)
+        self.manifest = Manifest.new(scenario, self.points, users, sources)
+        self._coefficients = functools.lru_cache(maxsize=1024)(self._coefficients_at)
 
     @property
     def false_alarm(self) -> float:
@@ -69,39 +69,62 @@ class Plan:
         return self.scenario.false_alarm / self.points
 
     def point(self, number: int) -> Point:
-        # Methods vary fast, so that neighbouring points mix cheap and costly ones.
-        draw, snr, objective, method, link = map(int, np.unravel_index(number, self._shape))
+        place = map(int, np.unravel_index(number, self._shape))
+        draw, variant, snr, objective, method, detection = place
+        methods = self.scenario.methods
         return Point(
             number,
             draw,
-            self._snrs[snr],
+            variant,
+            self._grid.snrs[snr],
             objective,
-            self._kind,
-            self._coefficients[objective],
-            self.scenario.methods[method],
-            *self._links[link],
+            self._coefficients(variant, objective, methods[method]),
+            methods[method],
+            *self._grid.detections[detection],
+            self.manifest.recipes[variant * len(methods) + method],
         )
 
-    def _check_size(self, channel: Channel) -> None:
-        scenario = self.scenario
-        if self.points * self.users > MAX_ROWS:
-            factors = "{:,} draws x {:,} SNRs x {:,} objectives x {:,} methods".format(*self._shape)
-            if scenario.modulations:
-                factors += f" x {len(self._links)} modulations and receivers"
+    def channel_of(self, number: int) -> Channel:
+        return self.channels[self._grid.variant_of(number)][number // self._grid.points_a_draw]
+
+    def _coefficients_at(self, variant: int, objective: int, method: str) -> tuple[float, ...]:
+        keys, row = self._grid.variants[variant], self._grid.objectives[objective]
+        return coefficients(keys, method, row, self.variants[variant].users)
+
+    def _opened_channels(self) -> list[Draws]:
+        """Each variant's; a file is read again only for other keys."""
+        opened: dict[tuple[str, int], Draws] = {}
+        channels = []
+        for index, keys in enumerate(self._grid.variants):
+            source = (keys.channel.model_dump_json(), keys.seed)
+            with self._grid.naming(index):
+                if source not in opened:
+                    opened[source] = keys.channel.open(keys.seed)
+                channels.append(opened[source])
+                if len(channels[-1]) != len(channels[0]):
+                    raise ValueError(f"{len(channels[-1]):,} draws, not {len(channels[0]):,}")
+        return channels
+
+    def _check_size(self, scenario: Scenario, channel: Channel) -> None:
+        draws, variants, snrs, objectives, methods, detections = self._shape
+        if (rows := self.points * channel.users) > MAX_ROWS:
+            factors = f"{draws:,} draws x " + f"{variants:,} swept values x " * (variants > 1)
+            factors += f"{snrs:,} SNRs x {objectives:,} objectives x {methods:,} methods"
+            factors += f" x {detections} modulations and receivers" * (detections > 1)
             raise ValueError(
-                f"{factors} x {self.users} users make {self.points * self.users:,} rows; "
+                f"{factors} x {channel.users} users make {rows:,} rows; "
                 f"the limit for one study is {MAX_ROWS:,}"
             )
-        entries = (
-            len(self.channels) * sum(channel.receive_antennas) * sum(channel.transmit_antennas)
-        )
+        entries = draws * variants * sum(channel.receive_antennas) * sum(channel.transmit_antennas)
         if entries > MAX_CHANNEL_ENTRIES:
             raise ValueError(
-                f"{len(self.channels):,} draws of this size have {entries:.3g} channel "
+                f"{draws * variants:,} draws of this size have {entries:.3g} channel "
                 f"coefficients; the limit for one study is {MAX_CHANNEL_ENTRIES:.0e}"
             )
         # A single-antenna rate estimate has a variance of at most 2 / symbols, in nats.
         each = 16 / scenario.precision**2 if scenario.precision else scenario.symbols or 0
+        if coding := scenario.coding:
+            each += coding.blocks * (coding.n or coding.length or 4000)
         if each * self.points > MAX_TOTAL_SYMBOLS:
             raise ValueError(
                 f"{self.points:,} points of {each:.3g} symbols would run for weeks; "
@@ -112,48 +135,3 @@ class Plan:
                 f"false_alarm must be at least {LEAST_FALSE_ALARM * self.points:.3g} "
                 f"for {self.points:,} points"
             )
-
-
-def power_limits(scenario: Scenario, channel: Channel, snr_db: float | None) -> RealArray:
-    """The scenario's `power`, scaled so that user 0's limit is `snr_db` above its noise."""
-    given = 1.0 if scenario.power is None else scenario.power
-    power = per_user(given, channel.users, "power", zero_allowed=True)
-    if power[0] == 0:
-        raise ValueError("power of user 0 must be positive, since snr_db refers to it")
-    if snr_db is None:
-        return power
-    return power / power[0] * channel.noise[0] * 10 ** (snr_db / 10)
-
-
-def _idle_design(
-    scenario: Scenario, label: str, channel: Channel, objective: dict[str, Any]
-) -> Design:
-    """Only a method knows what it accepts. With no power to allot, it answers at once."""
-    table = scenario.options.get(label, {})
-    method = table.get("method", label)
-    design = solve(channel, 0, method, **objective)
-    if options := keywords(table):
-        scalars: dict[str, Any] = {k: v if np.isscalar(v) else None for k, v in options.items()}
-        try:
-            design = solve(channel, 0, method, **objective, **scalars)
-        except ValueError as error:
-            raise ValueError(f"options.{label}: {error}") from None
-    return design
-
-
-def _coefficients(channel: Channel, kind: str, row: tuple[float, ...]) -> tuple[float, ...]:
-    """A profile is normalised without round-off, so that rows can be selected with ``==``."""
-    objective: dict[str, Any] = {kind: row}
-    Problem.from_arguments(channel, 1, **objective)
-    exact = [Fraction(str(entry)) for entry in row]
-    total = sum(exact) if kind == "profile" else 1
-    return tuple(float(entry / total) for entry in exact)
-
-
-def _objectives(scenario: Scenario, users: int) -> tuple[tuple[float, ...], ...]:
-    if scenario.region is None:
-        return scenario.profile or scenario.weights or ((1.0,) * users,)
-    if users != 2:
-        raise ValueError(f"region is for two users; for {users}, give a list of profiles")
-    last = scenario.region - 1
-    return tuple((last - i, i) for i in range(scenario.region))

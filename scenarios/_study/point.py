@@ -1,40 +1,37 @@
 """What happens at one point of a study: design, simulate, and fill in the result columns."""
 
-import dataclasses
 import hashlib
 import math
 import warnings
 from typing import Any
 
-from simulator import Channel, error_rates, rates, symbols_needed
-from solvers import Design, Problem, solve
+import numpy as np
 
-from .._schema.options import keywords
-from .._schema.scenario import Scenario
-from .plan import Point, power_limits
+from simulator import Channel, Impairments, symbols_needed
+from solvers import Design, Infeasible, Problem, solve
+
+from .._schema.problem import power_limits
+from .._store.encoding import channel_id
+from .detection import detection_columns
+from .hardware import as_transmitted
+from .plan import Point
+from .variant import Variant
 
 # One value for all users, or one for each. A column left out takes its fill from `COLUMNS`.
 Columns = dict[str, Any]
 
-_ERROR_RATE_COLUMNS = {
-    **{name: name for name in ("ber", "ser", "ser_low", "ser_high", "gmi", "sinr_db")},
-    **{name: name for name in ("bits_per_symbol", "bit_errors", "bits", "stop")},
-    "ber_low": "low",
-    "ber_high": "high",
-}
+_ROUND_OFF = 1e-6  # of a rate floor
 
 
 class Draw:
     """One channel of a study, on which its points are evaluated."""
 
-    def __init__(
-        self, scenario: Scenario, channel: Channel, number: int, false_alarm: float
-    ) -> None:
-        self.channel = channel
-        self._scenario, self._false_alarm = scenario, false_alarm
-        self._hardware = scenario.impairments.hardware(channel.users)
-        error = scenario.impairments.estimate_error
-        self.estimate = channel.estimate(error, _seed(scenario.seed, number)) if error else None
+    def __init__(self, variant: Variant, channel: Channel, number: int, false_alarm: float) -> None:
+        self.channel, self._channel_id = channel, channel_id(channel)
+        self._variant, self._scenario, self._false_alarm = variant, variant.scenario, false_alarm
+        self._hardware = variant.hardware
+        self.estimate = variant.estimate(channel, _seed(self._scenario.seed, number))
+        self._phase = 2 * math.pi * _seed(self._scenario.seed, number, "phase") / 2**48
         self._last: tuple[object, Columns, Design, list[warnings.WarningMessage]] | None = None
 
     def evaluate(self, point: Point, threads: int | None) -> tuple[Columns, Design | None]:
@@ -46,7 +43,10 @@ class Draw:
             try:
                 columns, design = self._verified_design(point, threads, caught)
                 columns = columns | self._error_rates(point, design, columns, threads)
-            except Exception as error:
+            except Infeasible as error:
+                outcome = {"status": "infeasible", "cause": str(error)}
+                return self._coordinates(point) | outcome, None
+            except (Exception, SystemExit) as error:
                 return self.failure(point, f"{type(error).__name__}: {error}"), None
         messages = dict.fromkeys(str(warning.message) for warning in caught)
         return self._coordinates(point) | columns | {"warning": "; ".join(messages)}, design
@@ -65,13 +65,16 @@ class Draw:
             "snr_db": implied_snr_db if point.snr_db is None else point.snr_db,
             "method": point.method,
             "objective": point.objective,
-            "objective_kind": point.objective_kind,
+            "objective_kind": self._variant.kinds[point.method],
             "modulation": point.modulation,
             "receiver": point.receiver,
             "user": range(self.channel.users),
             "coefficient": point.coefficients,
             "power": power,
             "seed": self._simulation_seed(point),
+            "channel_id": self._channel_id,
+            "recipe": point.recipe,
+            "false_alarm": self._false_alarm,
         }
 
     def _verified_design(
@@ -82,47 +85,48 @@ class Draw:
         if self._last and self._last[0] == key:
             caught.extend(self._last[3])
             return self._last[1:3]
-        nominal = self._design(point)
-        design = self._as_transmitted(point, nominal)
-        columns = {
-            "power_used": [signal.power / design.channel.uses for signal in design.signals[:]],
+        design, columns = self._design(point)
+        columns |= self._simulated(point, design, threads)
+        self._last = key, columns, design, list(caught)
+        return columns, design
+
+    def _design(self, point: Point) -> tuple[Design, Columns]:
+        variant, power = self._variant, power_limits(self._scenario, self.channel, point.snr_db)
+        posed = variant.arguments(point.method, point.coefficients, power)
+        method, options = variant.method(point.method)
+        known = variant.knowledge(point.method)
+        design = nominal = solve(
+            variant.extended(self.estimate or self.channel),
+            power,
+            method,
+            seed=self._scenario.seed + point.draw,
+            **posed | known | options,
+        )
+        unaware = self._hardware and "impairments" not in known
+        if self.estimate or unaware or "estimate_variance" in options:
+            channel = variant.extended(self.channel)
+            truth = Problem(channel, power, impairments=self._hardware, **posed)
+            turned = unaware and self._scenario.impairments.depends_on_phase
+            design = as_transmitted(nominal, truth, self._phase if turned else None)
+        return design, self._powers(design) | {
             "circularity": [signal.circularity_coefficients[0] for signal in design.signals[:]],
             "rate": design.rates,
             "nominal_rate": nominal.rates,
             "value": design.value,
             "upper_bound": math.nan if design.upper_bound is None else design.upper_bound,
+            "lower_bound": math.nan if design.lower_bound is None else design.lower_bound,
+            "shortfall": _shortfall(posed.get("min_rates"), design.rates),
             "status": design.status,
-        } | self._simulated(point, design, threads)
-        self._last = key, columns, design, list(caught)
-        return columns, design
+        }
 
-    def _design(self, point: Point) -> Design:
-        table = self._scenario.options.get(point.method, {})
-        arguments: dict[str, Any] = {point.objective_kind: point.coefficients, **keywords(table)}
-        return solve(
-            self._extended(self.estimate or self.channel),
-            power_limits(self._scenario, self.channel, point.snr_db),
-            table.get("method", point.method),
-            seed=self._scenario.seed + point.draw,
-            **arguments,
-        )
-
-    def _extended(self, channel: Channel) -> Channel:
-        return channel.extended(self._scenario.uses) if self._scenario.uses > 1 else channel
-
-    def _as_transmitted(self, point: Point, design: Design) -> Design:
-        """The design on the true channel and hardware, to which its bound does not apply."""
-        if not (self.estimate or self._hardware):
-            return design
-        channel = self._extended(self.channel)
-        achieved = rates(
-            channel, design.slots, combiners=design.combiners, impairments=self._hardware
-        )
-        objective: dict[str, Any] = {point.objective_kind: point.coefficients}
-        value = Problem.from_arguments(channel, 1, **objective).value(achieved)
-        return dataclasses.replace(
-            design, channel=channel, rates=achieved, value=value, upper_bound=None
-        )
+    def _powers(self, design: Design) -> Columns:
+        radiated = (self._hardware or Impairments()).radiated
+        slots, signals = radiated(design.slots), radiated(design.signals[:])[0].signals
+        return {
+            "power_used": [signal.power / design.channel.uses for signal in signals],
+            "mean_power": slots.mean_power / design.channel.uses,
+            "peak_power": slots.peak_power / design.channel.uses,
+        }
 
     def _simulated(self, point: Point, design: Design, threads: int | None) -> Columns:
         symbols, precision = self._scenario.symbols, self._scenario.precision
@@ -154,24 +158,29 @@ class Draw:
     ) -> Columns:
         if not point.modulation:
             return {}
-        table = error_rates(
+        return detection_columns(
+            self._scenario,
             design.channel,
             design.slots,
             point.modulation,
             point.receiver,
-            simulated["symbols"],
-            self._simulation_seed(point),
-            errors=self._scenario.errors,
-            impairments=self._hardware,
+            symbols=simulated.get("symbols", 0),
+            seed=self._simulation_seed(point),
+            hardware=self._hardware,
             threads=threads,
-            progress=False,
         )
-        return {name: table[source] for name, source in _ERROR_RATE_COLUMNS.items()}
 
     def _simulation_seed(self, point: Point) -> int:
         """It depends on what the point is, not on its number, which other points would shift."""
         identity = (point.draw, point.snr_db, point.coefficients, point.method)
         return _seed(self._scenario.seed, *identity)
+
+
+def _shortfall(floors: Any, rates: np.ndarray) -> Any:
+    if floors is None:
+        return math.nan
+    missing = np.subtract(floors, rates)
+    return np.where(missing > _ROUND_OFF * np.asarray(floors), missing, 0.0)
 
 
 def _seed(*identity: object) -> int:

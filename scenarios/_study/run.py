@@ -3,16 +3,19 @@
 import contextlib
 import sys
 import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import loky
 
-from simulator._common.arguments import whole_number
+from simulator._common.arguments import unknown, whole_number
 
 from .._formats.text import PathLike
-from .._store.manifest import Manifest
-from .._store.writing import MemoryStore, claimed
+from .._schema.methods import method_names
+from .._store.claim import claimed
+from .._store.format_1 import OUTDATED
+from .._store.writing import MemoryStore
 from .dispatch import Dispatcher
 from .loading import ScenarioLike, load_scenario
 from .plan import Plan
@@ -32,22 +35,27 @@ def run(
     client: Any = None,
     *,
     progress: bool = True,
+    retry: bool = False,
+    recompute: str | Callable[..., Any] | Sequence[str | Callable[..., Any]] = (),
 ) -> "pd.DataFrame":
     """Design and simulate every point of a study. The values do not depend on where it runs.
 
     Args:
         scenario: A TOML file, a bundled scenario's name, a `Scenario`, or a dict of its keys.
-        out: A folder for the results, designs and channels; running again resumes. Without it
-            nothing is stored.
+        out: A folder for the results, designs and channels; running again resumes, also with
+            more draws, SNRs, methods or swept values. Without it nothing is stored.
         workers: The number of local processes; 1 stays in this one. By default all cores are
             used, once the study proves long enough to repay starting them.
         scheduler: The address of a Dask scheduler to run on instead.
         client: A ``distributed.Client`` to run on instead; it stays open.
         progress: Whether to show progress on standard error.
+        retry: Whether to try again the stored points that failed.
+        recompute: Methods whose stored points are to be replaced, as after a change in them.
 
     Returns:
-        One row for each draw, SNR, objective, method and user; see ``docs/results.md``.
+        One row for each point and user; see ``docs/results.md``.
 
+    >>> from igsim import run
     >>> frame = run("quickstart")
     >>> frame.groupby("method", sort=False).rate.min().round(2).to_dict()
     {'proper': 1.42, 'separate': 2.22, 'optimal': 2.22}
@@ -59,14 +67,25 @@ def run(
     if workers is not None:
         workers = whole_number(workers, "workers", 1, MAX_WORKERS)
     plan = Plan(load_scenario(scenario))
+    again = method_names(recompute)
+    for name in again:
+        if name not in plan.scenario.methods:
+            raise ValueError(f"recompute: {unknown('method', name, plan.scenario.methods)}")
+    if (retry or again) and out is None:
+        raise ValueError("retry and recompute are for stored points; give the folder as out")
+    if (workers or 0) > 1 or scheduler is not None or client is not None:
+        _require_portable(plan)
     with contextlib.ExitStack() as stack:
         cluster = None
         if scheduler is not None or client is not None:
             cluster = stack.enter_context(contextlib.closing(DaskPool(client, scheduler)))
-        store = MemoryStore(plan.points, plan.users)
+        store = MemoryStore(plan.manifest)
         if out is not None:
-            manifest = Manifest.new(plan.scenario, plan.points, plan.users)
-            store = stack.enter_context(claimed(Path(out).expanduser(), manifest))
+            folder = Path(out).expanduser()
+            store = stack.enter_context(
+                claimed(folder, plan.manifest, plan.channel_of, retry, again)
+            )
+            plan.manifest = store.manifest
         if progress:
             _announce_stored(int(store.done.sum()), plan.points)
         dispatcher = Dispatcher(plan, store, progress)
@@ -74,10 +93,15 @@ def run(
             if cluster:
                 dispatcher.work_on(cluster)
             else:
-                _work_locally(dispatcher, workers)
+                _work_locally(dispatcher, workers, plan)
         frame = store.frame()
     _warn_of_trouble(frame)
     return frame
+
+
+def _require_portable(plan: Plan) -> None:
+    for function in plan.functions.values():
+        function.pack()
 
 
 def _announce_stored(stored: int, points: int) -> None:
@@ -87,9 +111,13 @@ def _announce_stored(stored: int, points: int) -> None:
         print(f"Resuming: {stored:,} of {points:,} points are already stored.", file=sys.stderr)
 
 
-def _work_locally(dispatcher: Dispatcher, workers: int | None) -> None:
+def _work_locally(dispatcher: Dispatcher, workers: int | None, plan: Plan) -> None:
     if workers is None:
         workers = loky.cpu_count()
+        try:
+            _require_portable(plan)
+        except ValueError:
+            dispatcher.work_here(threads=None)
         if workers > 1:
             dispatcher.work_here(threads=None, until=dispatcher.worth_a_pool)
     processes = min(workers, dispatcher.pending)
@@ -102,6 +130,12 @@ def _work_locally(dispatcher: Dispatcher, workers: int | None) -> None:
 
 def _warn_of_trouble(frame: "pd.DataFrame") -> None:
     """Means skip NaN, so a point that gave no number must not go unnoticed."""
+    if frame["problem"].str.endswith(OUTDATED).any():
+        warnings.warn(
+            "these points were stored by a release in which I/Q imbalance could raise the radiated "
+            "power above its limit (see the column 'peak_power'); --recompute replaces them",
+            stacklevel=3,
+        )
     for rows, column, what in (
         (frame["status"] == "error", "cause", "could not be computed"),
         (frame["warning"] != "", "warning", "came with a warning"),

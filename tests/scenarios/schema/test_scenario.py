@@ -8,6 +8,7 @@ import pytest
 from scenarios import Scenario, load_scenario, run
 from scenarios._schema.bundled import bundled_names
 from scenarios._schema.channel_tables import CHANNEL_KEYS
+from scenarios._schema.coding import CodingTable
 from scenarios._schema.impairments import ImpairmentsTable
 from scenarios._store.encoding import COLUMNS, DESIGN_COLUMNS
 from scenarios._study.plan import Plan
@@ -140,6 +141,7 @@ def test_bundled_scenarios_are_described_and_can_be_planned(name):
     ("page", "names"),
     [
         ("scenarios.md", [*Scenario.model_fields, *CHANNEL_KEYS, *ImpairmentsTable.model_fields]),
+        ("scenarios.md", CodingTable.model_fields),
         ("results.md", [*COLUMNS, *DESIGN_COLUMNS]),
     ],
 )

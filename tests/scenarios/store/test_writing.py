@@ -10,6 +10,7 @@ import pytest
 
 from scenarios import Scenario, load_results, run
 from scenarios._store import writing
+from scenarios._store.claim import claimed
 from scenarios._store.manifest import Manifest, read_manifest
 from simulator import Channel
 from tests.scenarios.small import contents, count_solves, explicit, fading
@@ -59,10 +60,13 @@ def test_an_interrupted_study_keeps_its_finished_points(tmp_path, expected, monk
     ("changed", "message"),
     [
         (fading(seed=1), "seed was the default, is now 1"),
-        (fading(4), "channel.draws was 3, is now 4"),
+        (fading(2), "it has 3 draws, not only 2"),
         (fading(symbols=2000), "symbols was 1000, is now 2000"),
-        (fading(methods=["separate", "proper"]), "methods was"),
-        (fading(impairments={"estimate_error": 0.1}), "impairments was"),
+        (fading(methods=["separate", "tdma"]), "methods held proper too"),
+        (fading(snr_db=[0, 5]), "snr_db held 10.0 too"),
+        (fading(modulations="qpsk"), "modulations and receivers held none"),
+        (fading(profile=[[1, 1], [1, 2]]), "profile was"),
+        (fading(impairments={"estimate_error": 0.1}), "impairments.estimate_error was"),
     ],
 )
 def test_a_changed_scenario_is_refused(folder, changed, message):
@@ -80,7 +84,7 @@ def test_a_channel_file_may_move_but_not_change(tmp_path):
     run(study("a.npy"), tmp_path / "out")
     manifest = json.loads((tmp_path / "out" / "manifest.json").read_text())
     digest = hashlib.sha256((tmp_path / "a.npy").read_bytes()).hexdigest()
-    assert (manifest["format_version"], manifest["channel_sha256"]) == (1, digest)
+    assert (manifest["format_version"], manifest["channel_sha256"]) == (2, digest)
     assert manifest["versions"]["numpy"] == np.__version__
     (tmp_path / "a.npy").rename(tmp_path / "b.npy")
     assert len(load_results(tmp_path / "out")) == len(run(study("b.npy"), tmp_path / "out")) == 4
@@ -102,7 +106,7 @@ def test_other_channels_from_python_are_refused(tmp_path):
     [
         ("thesis.tex", "", "not empty"),
         ("manifest.json", '{"name": "app"}', "another program's"),
-        ("manifest.json", '{"format": "igsim-results", "format_version": 2}', "upgrade igsim"),
+        ("manifest.json", '{"format": "igsim-results", "format_version": 3}', "upgrade igsim"),
     ],
 )
 def test_someone_elses_folder_is_left_untouched(tmp_path, name, text, message):
@@ -115,7 +119,7 @@ def test_someone_elses_folder_is_left_untouched(tmp_path, name, text, message):
 
 
 def test_a_second_run_on_a_folder_in_use_is_refused(folder):
-    with writing.claimed(folder, read_manifest(folder)):
+    with claimed(folder, read_manifest(folder), channel_of=None):
         with pytest.raises(ValueError, match="another run is writing"):
             run(fading(), folder)
         assert len(load_results(folder)) == 24

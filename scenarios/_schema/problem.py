@@ -1,0 +1,112 @@
+"""The problem that a scenario poses: `solve`'s arguments, and the text that identifies them."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+from simulator import Channel
+from simulator._common.arguments import RealArray, per_user
+
+from .scenario import PROBLEM_KEYS, Scenario
+from .sweep import as_text
+
+POWER_KEYS = ("total_power", "antenna_power", "peak_power", "fixed")
+_LONGEST_PART = 80
+
+
+def objective_rows(scenario: Scenario) -> tuple[tuple[float, ...] | None, ...]:
+    """The profiles or the weights as given; None stands for equal ones."""
+    if scenario.region is None:
+        return scenario.profile or scenario.weights or (None,)
+    last = scenario.region - 1
+    return tuple((last - i, i) for i in range(scenario.region))
+
+
+def objective_kind(scenario: Scenario, method: str) -> str:
+    named = scenario.options.get(method, {}).get("objective") or scenario.objective
+    return named or ("profile" if scenario.weights is None else "weights")
+
+
+def takes_rows(scenario: Scenario, method: str) -> bool:
+    """Whether the scenario's profiles or weights are those of this method's objective."""
+    kind = objective_kind(scenario, method)
+    return kind == "profile" if scenario.weights is None else kind not in ("profile", "power")
+
+
+def coefficients(
+    scenario: Scenario, method: str, row: Sequence[float] | None, users: int
+) -> tuple[float, ...]:
+    """A profile is normalised without round-off, so that rows can be selected with ``==``."""
+    given = row if row is not None and takes_rows(scenario, method) else (1,) * users
+    exact = [Fraction(str(entry)) for entry in given]
+    total = sum(exact) if objective_kind(scenario, method) == "profile" else 1
+    return tuple(float(entry / total) for entry in exact)
+
+
+def problem_keys(scenario: Scenario, method: str) -> dict[str, Any]:
+    """The method's own `PROBLEM_KEYS`, and those of the scenario's that apply to it."""
+    table = scenario.options.get(method, {})
+    keys = {key: table.get(key, getattr(scenario, key)) for key in PROBLEM_KEYS}
+    keys = {key: value for key, value in keys.items() if str(value).lower() != "none"}
+    if objective_kind(scenario, method) != "efficiency" and "circuit_power" not in table:
+        keys.pop("circuit_power", None)
+    if "time_sharing" not in keys and "peak_power" not in table:
+        keys.pop("peak_power", None)
+    return keys
+
+
+def aware_of(scenario: Scenario, method: str) -> tuple[str, ...]:
+    """Which of "hardware" and "estimate" the method allows for."""
+    aware = scenario.options.get(method, {}).get("aware", scenario.aware)
+    return (aware,) if isinstance(aware, str) else ("hardware", "estimate") * bool(aware)
+
+
+def power_limits(scenario: Scenario, channel: Channel, snr_db: float | None) -> RealArray:
+    """The scenario's `power`, scaled so that user 0's limit is `snr_db` above its noise."""
+    given = 1.0 if scenario.power is None else scenario.power
+    power = per_user(given, channel.users, "power", zero_allowed=True)
+    if power[0] == 0:
+        raise ValueError("power of user 0 must be positive, since snr_db refers to it")
+    if snr_db is None:
+        return power
+    return power / power[0] * channel.noise[0] * 10 ** (snr_db / 10)
+
+
+def problem_text(scenario: Scenario, method: str, row: Sequence[float] | None) -> str:
+    """Equal for two points exactly if their values compare, given one channel and SNR."""
+    kind = objective_kind(scenario, method)
+    parts: dict[str, Any] = {kind: coefficients(scenario, method, row, 1)}
+    if kind == "profile" and len(set(parts[kind])) == 1:
+        parts[kind] = "equal"
+    elif kind == "power":
+        parts = {"least": "power"}
+    # Sharing time is a means, like several channel uses, and the same values compare.
+    posed = problem_keys(scenario, method)
+    for key in posed.keys() & {"objective", "time_sharing", "peak_power"}:
+        del posed[key]
+    parts |= posed
+    if scenario.relative_powers and posed.keys() & POWER_KEYS:
+        parts["relative_powers"] = True
+    if scenario.power and len(set(scenario.power)) > 1:
+        parts["power ratios"] = [
+            power / (scenario.power[0] or math.nan) for power in scenario.power
+        ]
+    parts |= scenario.impairments.model_dump(exclude_defaults=True)
+    parts |= {"bits_per_symbol": scenario.bits_per_symbol, "target_ber": scenario.target_ber}
+    if scenario.coding:
+        parts |= scenario.coding.model_dump(include={"k", "n", "target_bler", "length"})
+    return "; ".join(_part(key, value) for key, value in parts.items() if _matters(key, value))
+
+
+def _matters(key: str, value: Any) -> bool:
+    return key in POWER_KEYS or (any(value) if isinstance(value, tuple) else bool(value))
+
+
+def _part(key: str, value: Any) -> str:
+    uniform = isinstance(value, tuple) and len(set(value)) == 1
+    text = as_text(value[0] if uniform else value)
+    if len(text) > _LONGEST_PART:
+        text = f"{text[: _LONGEST_PART // 2]}... #{hashlib.sha256(text.encode()).hexdigest()[:12]}"
+    return f"{key} {text}"

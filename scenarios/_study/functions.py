@@ -1,0 +1,96 @@
+"""Users' functions as methods: finding them in a plugin, and sending them to workers."""
+
+import functools
+import importlib.util
+import pickle
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from .._formats.text import PathLike, file_size
+from .._schema.scenario import Scenario
+from .source import is_users
+
+
+def with_plugins(scenario: Scenario, plugins: Iterable[PathLike]) -> Scenario:
+    """The scenario with each method that a plugin defines. This runs the plugins' code."""
+    functions, labels = dict(scenario.functions), dict(scenario.labels)
+    for path in plugins:
+        members = vars(_imported(Path(path).expanduser()))
+        used = False
+        for label in scenario.methods:
+            wanted = scenario.options.get(label, {}).get("method", label)
+            names = [name for name in members if name.lower() == wanted and callable(members[name])]
+            if len(names) > 1 or (names and label in functions):
+                raise ValueError(f"{path}: more than one function could be the method {wanted!r}")
+            if names:
+                functions[label], used = members[names[0]], True
+                if label == wanted != names[0]:
+                    labels.setdefault(label, names[0])
+        if not used:
+            raise ValueError(f"{path} defines none of the methods {', '.join(scenario.methods)}")
+    return scenario.replace(functions=functions, labels=labels)
+
+
+def _imported(path: Path) -> ModuleType:
+    file_size(path)  # names a file that cannot be read
+    spec = importlib.util.spec_from_file_location(f"igsim_plugin_{path.stem}", path.resolve())
+    if spec is None or path.suffix != ".py":
+        raise ValueError(f"{path}: a plugin must be a Python file, NAME.py")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    # As for a script, the modules beside it can be imported; but they shadow nothing.
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(folder)
+    try:
+        # Not through the bytecode cache, which misses an edit within the same second.
+        exec(compile(path.read_bytes(), str(path.resolve()), "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"{path} raised {type(error).__name__}: {error}") from error
+    return module
+
+
+class Portable:
+    """A function that reaches any worker, with those modules of the user's own that it needs."""
+
+    def __init__(self, name: str, function: Callable[..., Any] | None) -> None:
+        self._name, self._function, self._packed = name, function, b""
+
+    @property
+    def function(self) -> Callable[..., Any]:
+        """Unpacked only now, so that a worker's missing import fails a point, not the worker."""
+        return self._function or _unpacked(self._packed)
+
+    def pack(self) -> bytes:
+        """The function as it is when first asked for."""
+        if self._packed:
+            return self._packed
+        import cloudpickle  # type: ignore[import-untyped]
+
+        registered = cloudpickle.list_registry_pickle_by_value()
+        own = [
+            module
+            for name, module in list(sys.modules.items())
+            if is_users(module) and module.__name__ == name and name not in registered
+        ]
+        for module in own:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            self._packed = cloudpickle.dumps(self._function)
+        except Exception as error:
+            raise ValueError(
+                f"method {self._name!r} cannot be sent to workers ({error}); use 1 worker"
+            ) from error
+        finally:
+            for module in own:
+                cloudpickle.unregister_pickle_by_value(module)
+        return self._packed
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_name": self._name, "_function": None, "_packed": self.pack()}
+
+
+@functools.lru_cache(maxsize=32)
+def _unpacked(pickled: bytes) -> Callable[..., Any]:
+    return pickle.loads(pickled)
