@@ -115,7 +115,7 @@ def main() -> None:
             generator, rows = np.random.default_rng(0), []
             for _ in range(DRAWS):
                 H = rayleigh(generator, 3, 2, 2)
-                problem = Problem.from_arguments(Channel(H), power, weights=np.ones(3))
+                problem = Problem(Channel(H), power, weights=np.ones(3))
                 network, links = improper_network(problem, range(3)), real_links(H, power)
                 v = random_factors(generator, links)
                 climb, began = climb_from(network, v), time.process_time()

@@ -55,7 +55,7 @@ def two_users(options: argparse.Namespace) -> None:
         channel, share = Channel(rayleigh(generator, 2, 1, 1)), generator.uniform(0.05, 0.95)
         power = 10 ** generator.uniform(-2, 6)
         objective = {"weights" if draw % 2 else "profile": (share, 1 - share)}
-        problem = Problem.from_arguments(channel, power, **objective)
+        problem = Problem(channel, power, **objective)
         found = problem.value(rates(channel, best_improper(problem, Effort()).signals))
         gaps.append(solve(channel, power, "optimal", **objective).value - found)
     print(

@@ -4,17 +4,18 @@ import numpy as np
 
 from simulator._common.arguments import RealArray
 
+from .criterion import MARGIN
 from .families import PROPER
+from .goals import Duals, goal_of, stand_in
 from .merit import Goal
 from .network import Beams, Network
 from .quasi_newton import ascend, curvature
-from .reception import reception
+from .workspace import reception
 
 _STAGE_DB = 10
 _STAGE_TOLERANCE = 1e-4
 _STAGE_STEPS = 500
-_FIRST_PENALTY = 10.0
-_ALIGNING_FLOOR = 1e-6
+_EXPECTED_VALUE_GAP = 1e-5  # well below the error of a mean over draws
 
 
 class Climb:
@@ -24,29 +25,35 @@ class Climb:
     stops where it is when that passes `most_work`.
     """
 
-    def __init__(self, network: Network, beams: Beams, most_work: float = np.inf) -> None:
+    def __init__(
+        self, network: Network, beams: Beams, most_work: float = np.inf, duals: Duals | None = None
+    ) -> None:
         self.network = network
         self._step = 2 if network.family == PROPER else 1
-        counts = [self._step * len(rows) for rows in beams]
-        self._reception = reception(network.links, *network.edges, counts)
+        counts = [self._step * len(rows) for rows in beams] + list(map(len, network.fixed_beams))
+        r = self._reception = reception(network.links, network.distortion, *network.edges, counts)
+        for first, rows in zip(r.streams[len(beams) :], network.fixed_beams, strict=False):
+            r.beams[first:][: len(rows), : rows.shape[1]] = rows
         self._x = np.concatenate([part for rows in beams for part in (rows.ravel(), _slack(rows))])
         self._known = curvature(len(self._x))
-        served = network.coefficients > 0
-        self._multipliers = served / served.sum()
-        self._penalty = _FIRST_PENALTY if network.profile else 0.0
-        streams, outputs, height = sum(counts), sum(network.heights), max(network.heights)
-        self._cost = (
-            100
-            + 0.3 * self._known.matrix.size
-            + 0.3 * streams * outputs * (max(network.widths) + height)
+        self._constraint_penalty = (duals or Duals()).penalty
+        self._goal = goal_of(network, duals or Duals())
+        self.constrained = len(self._goal.constraints.penalties) > 0
+        (draws, inputs, outputs), height = r.links.shape, r.filters.shape[1]
+        on_each_draw = (
+            0.3 * sum(counts) * outputs * (r.beams.shape[1] + height)
             + 12 * outputs * height
+            + bool(len(r.distortion)) * 2 * inputs * outputs * height
         )
+        self._cost = 100 + 0.3 * self._known.matrix.size + (1.5 * draws - 0.5) * on_each_draw
         self._most_evaluations = min(most_work / self._cost, 1e9)
-        self.evaluations = 0
+        self._dual_value, self._tolerance = np.inf, 0.0
+        self.evaluations = self._rounds = 0
 
     @property
     def work(self) -> float:
-        return 1e5 + 2e4 * len(self._multipliers) + self._cost * self.evaluations
+        overhead = 1e5 + 2e4 * len(self.network.members) + 1e4 * self._rounds
+        return overhead + self._cost * self.evaluations
 
     @property
     def beams(self) -> Beams:
@@ -58,8 +65,24 @@ class Climb:
         ]
 
     @property
+    def rates(self) -> RealArray:
+        return self._goal.rates[-1]
+
+    @property
+    def duals(self) -> Duals:
+        return Duals(self._goal.constraints.multipliers[0].copy(), self._constraint_penalty)
+
+    @property
     def value(self) -> float:
-        return self.network.value(self._reception.rates)
+        """The objective, less what breaking a constraint slightly has gained; 0 if by more."""
+        if not self.constrained:
+            return self._objective
+        near = self._shortfall <= max(30 * self._tolerance, 3 * MARGIN)
+        return min(self._objective, self._dual_value) if near else 0.0
+
+    @property
+    def feasible(self) -> bool:
+        return not self.constrained or self._shortfall <= 3 * MARGIN
 
     def approach(self, back_off_db: int, aligning: bool) -> None:
         """Follow the maximum from `back_off_db` below the real SNR up to just below it.
@@ -67,47 +90,69 @@ class Climb:
         Hills are broad at a low SNR and narrow ridges at a high one. If `aligning`, the climb is
         on the high-SNR form of the sum rate, which keeps every beam and so has to align them.
         """
+        goal = stand_in(self._goal, aligning)
         for level in range(back_off_db, -1 if aligning else 0, -_STAGE_DB):
-            self._ascend(10 ** (-level / 20), aligning, _STAGE_TOLERANCE, _STAGE_STEPS)
+            self._ascend(
+                goal._replace(amplitude=10 ** (-level / 20)), _STAGE_TOLERANCE, _STAGE_STEPS
+            )
 
     def estimate_peak(self, tolerance: float) -> float:
         """Climb a little at the real SNR, and estimate the value at the top."""
-        merit, _ = self._ascend(1.0, False, tolerance, _STAGE_STEPS)
-        return self.network.unit * float(np.exp(merit))
+        self._round(tolerance, _STAGE_STEPS)
+        self._tolerance = 0.0
+        return self._dual_value
 
     def settle(self, tolerance: float, steps: int, rival: float = 0.0) -> bool:
         """Climb at the real SNR; True if it levelled out. Gives up if it cannot beat `rival`."""
-        if not self._penalty:
-            return self._ascend(1.0, False, tolerance, steps)[1]
-        gap, last = np.inf, self.evaluations + steps
+        self._tolerance, goal = tolerance, self._goal
+        if not goal.penalty and not self.constrained:
+            return self._round(tolerance, steps)[0]
+        closed = max(30 * tolerance, _EXPECTED_VALUE_GAP * (len(goal.coefficients) > 1))
+        gap = residual = np.inf
+        last = self.evaluations + steps
         for _ in range(20):
-            merit, level = self._ascend(1.0, False, tolerance, last - self.evaluations)
-            hoped = self.network.unit * np.exp(merit)
-            if not hoped > 0:  # a user who must be served has no rate at all
+            before = gap, residual
+            level, residual = self._round(tolerance, last - self.evaluations)
+            if not self._dual_value > 0:  # a user who must be served has no rate at all
                 break
-            previous, gap = gap, abs(1 - self.value / hoped)
-            if gap < 30 * tolerance or hoped < rival or not level:
-                return level and gap < 30 * tolerance
-            if gap > previous / 4:
-                self._penalty *= 4
+            gap = abs(1 - self._objective / self._dual_value)
+            balanced, kept = gap < closed, residual < max(30 * tolerance, MARGIN)
+            if (balanced and kept) or self._dual_value < rival or not level:
+                return level and balanced and kept
+            if not balanced and gap > before[0] / 4:
+                self._goal = self._goal._replace(penalty=4 * self._goal.penalty)
+            if not kept and residual > before[1] / 4:
+                self._constraint_penalty *= 4
+                goal.constraints.penalties[:] *= 4
         return False
 
-    def _ascend(
-        self, amplitude: float, aligning: bool, tolerance: float, steps: int
-    ) -> tuple[float, bool]:
-        goal = Goal(
-            self.network.family,
-            amplitude,
-            _ALIGNING_FLOOR if aligning else 1.0,
-            self.network.coefficients,
-            0.0 if aligning else self._penalty,
-            self._multipliers,
-            self._multipliers.copy(),
-            np.zeros(len(self._multipliers)),
-        )
+    @property
+    def _objective(self) -> float:
+        return self.network.criterion.value(self._goal.rates[:-1], self._reception.powers[0])
+
+    @property
+    def _shortfall(self) -> float:
+        """The share by which the worst constraint misses what it aims at."""
+        floors, loads, _, _ = self._goal.constraints
+        kept = self._goal.rates[-1, floors > 0] / floors[floors > 0]
+        return max(1 - kept.min(initial=1), (loads @ self._reception.powers[0]).max(initial=1) - 1)
+
+    def _round(self, tolerance: float, steps: int) -> tuple[bool, float]:
+        """An ascent and a step of the multipliers. Also gives the slack that this step was for."""
+        merit, level = self._ascend(self._goal, tolerance, steps)
+        self._dual_value = self.network.criterion.unit * float(np.exp(merit))
+        if not self.constrained or not self._dual_value > 0:
+            return level, 0.0
+        self._rounds += 1
+        _, _, penalties, multipliers = self._goal.constraints
+        residual = float((abs(multipliers[1] - multipliers[0]) / penalties).max())
+        multipliers[0] = multipliers[1]
+        return level, residual
+
+    def _ascend(self, goal: Goal, tolerance: float, steps: int) -> tuple[float, bool]:
         steps = min(steps, int(self._most_evaluations) - self.evaluations)
         merit, used, level = ascend(self._reception, goal, self._known, self._x, tolerance, steps)
-        self._multipliers = goal.next_multipliers
+        goal.multipliers[0] = goal.multipliers[1]
         self.evaluations += used
         return merit, level
 

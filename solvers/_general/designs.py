@@ -1,25 +1,23 @@
 """The proper, improper and separate designs for any channel: exact if possible, else searched."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simulator import Channel, Signal, rates
 
+from .._problem.arguments import repeated
 from .._problem.problem import Problem
 from .._problem.solution import Solution
+from .._problem.uncertainty import single_use
+from .feasibility import alone, audible, capacity, disproof
 from .options import Effort
 from .power_control import exact_powers
-from .water_filling import water_filling
-
-if TYPE_CHECKING:
-    from .network import Network
 
 Signals = Sequence[Signal]
 
-_WORTHWHILE = 1 + 1e-9  # the gain for which a searched design replaces a given one
 _PADDING = 1 + 1e-11  # covers the round-off in a bound that is attained
 
 
@@ -30,141 +28,103 @@ def best_proper(problem: Problem, effort: Effort) -> Solution:
 def best_improper(problem: Problem, effort: Effort) -> Solution:
     """Never worse than `best_proper` with the same arguments, nor than the start."""
     proper, runners_up = _proper_and_runners_up(problem, effort)
-    reduced, users = _active_users(problem)
-    if not _interfere(problem.channel, users):
-        return replace(proper, upper_bound=_value(problem, proper.signals) * _PADDING)
+    users = _active_users(problem)
+    if problem.is_basic and not _interfere(problem.channel, users):
+        return replace(proper, upper_bound=problem.evaluate(proper.signals).value * _PADDING)
+    if not users or disproof(problem):
+        return proper
 
-    from .network import improper_network
+    from .network import improper_network  # imports numba
+    from .stages import searched
 
     given = [proper.signals, *([effort.start] if effort.start else [])]
-    if single := _single_use(reduced):
+    if single := _single_use(problem):
         given.append(_repeated(best_improper(single, Effort(starts=effort.starts)), problem))
-    return _search(problem, improper_network(reduced, users), effort, given, runners_up)[0]
+    return searched(_counting(problem), improper_network, users, effort.starts, given, runners_up)[
+        0
+    ]
 
 
 def best_pseudo_covariances(problem: Problem, signals: Signals, starts: int | None) -> Solution:
     """The best signals with the covariances of `signals`, and never worse than those."""
-    channel = problem.channel
     proper = [Signal(signal.covariance) for signal in signals]
     users = [k for k, signal in enumerate(signals) if signal.power]
-    coefficients = problem.coefficients * (rates(channel, proper) > 0)
-    if not coefficients.any() or not _interfere(channel, users):
+    heard = rates(problem.channel, proper) > 0
+    if not problem.coefficients[heard].any() or not _interfere(problem.channel, users):
         return Solution(proper, "optimal")
 
     from .network import separate_network
+    from .stages import searched
 
-    network = separate_network(_counting(problem, coefficients), users, signals)
     given = [proper] if proper == list(signals) else [proper, signals]
-    return _search(problem, network, Effort(starts=starts), given)[0]
+    network_of = functools.partial(separate_network, kept=signals)
+    return searched(_counting(problem, heard), network_of, users, starts, given)[0]
+
+
+def _active_users(problem: Problem) -> list[int]:
+    """The free users whose rates matter, and who can be heard. The others do best to be silent."""
+    matters = np.flatnonzero(problem.coefficients + problem.min_rates).tolist()
+    return [k for k in matters if k not in problem.fixed and audible(problem, k)]
+
+
+def _counting(problem: Problem, heard: np.ndarray | None = None) -> Problem:
+    """The problem in which only those users count who can be heard.
+
+    A profile that serves any other user has the value 0; the rest are still balanced.
+    """
+    if heard is None:
+        heard = np.array([audible(problem, k) for k in range(problem.channel.users)])
+    coefficients = problem.coefficients * heard
+    if (coefficients == problem.coefficients).all() or not coefficients.any():
+        return problem
+    name = "profile" if problem.objective == "profile" else "weights"
+    return replace(problem, **{name: coefficients})
 
 
 def _proper_and_runners_up(problem: Problem, effort: Effort) -> tuple[Solution, list[Signals]]:
-    channel = problem.channel
-    reduced, users = _active_users(problem)
-    if not _interfere(channel, users):
-        return Solution(_alone(problem, users), "optimal"), []
-    scalar = all(channel[k, k].size == 1 for k in users)
-    if scalar and (problem.objective == "profile" or len(users) == 2):
-        return Solution(exact_powers(problem, users), "optimal"), []
+    users = _active_users(problem)
+    if not users or disproof(problem):
+        return Solution(alone(problem, []), "optimal"), []
+    if problem.is_basic and not _interfere(problem.channel, users):
+        return Solution(alone(problem, users), "optimal"), []
+    if exact := exact_powers(_counting(problem), users):
+        return exact, []
 
-    from .network import PowerNetwork, proper_network
+    from .network import proper_network
+    from .stages import searched
 
     given: list[Signals] = []
     if effort.start:
         given.append([Signal(signal.covariance) for signal in effort.start])
     if effort.starts != 0 or not given:
-        given.append(_alone(problem, users))
-        if problem.objective == "weights":
-            given.append(_strongest_alone(problem, users))
-    if single := _single_use(reduced):
+        given.append(alone(problem, users))
+        if problem.objective in ("weights", "efficiency"):
+            strongest = max(users, key=lambda k: problem.coefficients[k] * capacity(problem, k))
+            given.append(alone(problem, [strongest]))
+        if problem.fixed:
+            given.append(alone(problem, []))
+    if single := _single_use(problem):
         given.append(_repeated(best_proper(single, Effort(starts=effort.starts)), problem))
-    network = PowerNetwork(reduced, users) if scalar else proper_network(reduced, users)
-    return _search(problem, network, effort, given)
-
-
-def _search(
-    problem: Problem,
-    network: "Network",
-    effort: Effort,
-    given: Sequence[Signals],
-    hints: Sequence[Signals] = (),
-) -> tuple[Solution, list[Signals]]:
-    """The best of `given` and of a search that begins with them and `hints`; and its runners-up."""
-    from .search import Search
-
-    search = Search(network)
-    level = search.run([network.beams(signals) for signals in (*given, *hints)], effort.starts)
-    found: list[Signals] = [network.signals(peak.beams) for peak in search.peaks]
-    kept = best = max(given, key=lambda signals: _value(network.problem, signals))
-    if found and _value(network.problem, found[0]) > _value(network.problem, kept) * _WORTHWHILE:
-        best = found[0]
-    value = _value(problem, best)
-    solution = Solution(
-        best,
-        "converged" if level else "work-limit",
-        history=[*np.clip(search.history, _value(problem, kept), value), value],
-        details={"starts": search.starts, "evaluations": search.evaluations},
-    )
-    return solution, found[1:]
-
-
-def _active_users(problem: Problem) -> tuple[Problem, list[int]]:
-    """The users who count and can be heard, and the problem in which only they count.
-
-    A profile that serves any other user has the value 0; the rest are still balanced.
-    """
-    channel = problem.channel
-    heard = np.array([channel[k, k].any() for k in range(channel.users)]) & (problem.power > 0)
-    coefficients = problem.coefficients * heard
-    return _counting(problem, coefficients), np.flatnonzero(coefficients).tolist()
-
-
-def _counting(problem: Problem, coefficients: np.ndarray) -> Problem:
-    if not coefficients.any() or (coefficients == problem.coefficients).all():
-        return problem
-    return problem.replace(**{problem.objective: coefficients})
+    return searched(_counting(problem), proper_network, users, effort.starts, given)
 
 
 def _interfere(channel: Channel, users: list[int]) -> bool:
     return any(channel[k, j].any() for k in users for j in users if j != k)
 
 
-def _alone(problem: Problem, users: Sequence[int]) -> list[Signal]:
-    """`users` water-fill as if each had the channel to itself; the others are silent."""
-    return [
-        water_filling(problem, k) if k in users else Signal(np.zeros((m, m)))
-        for k, m in enumerate(problem.channel.transmit_antennas)
-    ]
-
-
-def _strongest_alone(problem: Problem, users: list[int]) -> list[Signal]:
-    channel = problem.channel
-
-    def weighted_capacity(k: int) -> float:
-        link = Channel([[channel[k, k]]], channel.noise[k], uses=channel.uses)
-        return problem.coefficients[k] * rates(link, [water_filling(problem, k)])[0]
-
-    return _alone(problem, [max(users, key=weighted_capacity)])
-
-
 def _single_use(problem: Problem) -> Problem | None:
-    """The problem on the channel that this one's is an extension of, if there is one."""
-    channel, uses, users = problem.channel, problem.channel.uses, range(problem.channel.users)
-    if uses == 1:
+    """The problem that this one is an extension of, if there is one."""
+    uses = problem.channel.uses
+    if uses == 1 or not (channel := single_use(problem.channel)):
         return None
-    rows, columns = channel.receive_antennas, channel.transmit_antennas
-    links = [[channel[k, j][: rows[k] // uses, : columns[j] // uses] for j in users] for k in users]
-    single = Channel(links, channel.noise)
-    return replace(problem, channel=single) if single.extended(uses) == channel else None
+    fixed = {}
+    for user, signal in problem.fixed.items():
+        first = (slice(channel.transmit_antennas[user]),) * 2
+        fixed[user] = Signal(signal.covariance[first], signal.pseudo_covariance[first])
+        if repeated(fixed[user], uses) != signal:
+            return None
+    return problem.replace(channel=channel, fixed=fixed)
 
 
 def _repeated(solution: Solution, problem: Problem) -> list[Signal]:
-    eye = np.eye(problem.channel.uses)
-    return [
-        Signal(np.kron(eye, signal.covariance), np.kron(eye, signal.pseudo_covariance))
-        for signal in solution.signals
-    ]
-
-
-def _value(problem: Problem, signals: Signals) -> float:
-    return problem.value(rates(problem.channel, signals))
+    return [repeated(signal, problem.channel.uses) for signal in solution.signals]

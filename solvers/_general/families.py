@@ -2,7 +2,7 @@
 
 A user's variables are a matrix with a row for each beam, real and imaginary parts interleaved,
 followed by one slack, whose square is the power left unused. Every value of the variables is
-feasible, so the search needs no constraints.
+within the user's own power limit, so the search needs no constraint for that.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from simulator._common.arguments import RealArray
 from simulator._common.compilation import compiled
 from simulator._common.dense import INNER, signed
 
-from .reception import Reception
+from .workspace import Reception
 
 FREE = 0  # any beams within the power limit
 PROPER = 1  # each row b stands for the two beams b and ib
@@ -19,11 +19,11 @@ WHITE = 2  # beams whose complex covariance is the identity; the slack is idle
 
 
 @compiled(**INNER)
-def place_beams(r: Reception, family: int, x: RealArray) -> None:
-    """Fill ``r.beams`` from the variables."""
+def place_beams(r: Reception, family: int, free: int, x: RealArray) -> None:
+    """Fill the beams of the first `free` users from the variables."""
     beams, at = r.beams, 0
     step = 2 if family == PROPER else 1
-    for j in range(len(r.rates)):
+    for j in range(free):
         first, last = signed(r.streams[j]), signed(r.streams[j + 1])
         width = signed(r.inputs[j + 1] - r.inputs[j])
         end = at + (last - first) // step * width
@@ -44,11 +44,11 @@ def place_beams(r: Reception, family: int, x: RealArray) -> None:
 
 
 @compiled(**INNER)
-def pull_back(r: Reception, family: int, x: RealArray, gradient: RealArray) -> None:
+def pull_back(r: Reception, family: int, free: int, x: RealArray, gradient: RealArray) -> None:
     """Turn ``r.slopes`` into the gradient by the variables. This overwrites them."""
     slopes, at = r.slopes, 0
     step = 2 if family == PROPER else 1
-    for j in range(len(r.rates)):
+    for j in range(free):
         first, last = signed(r.streams[j]), signed(r.streams[j + 1])
         width, begin = signed(r.inputs[j + 1] - r.inputs[j]), at
         if family == WHITE:

@@ -7,7 +7,7 @@ import numpy as np
 from simulator import Channel, Schedule, Signal, rates
 
 from .._problem.evaluation import RATE_TOLERANCE, Violation
-from .._problem.powers import within_limits
+from .._problem.powers import power_limit, within_limits
 from .._problem.problem import Problem
 from .water_filling import water_filling
 
@@ -18,17 +18,29 @@ def disproof(problem: Problem) -> Violation | None:
         for violation in problem.evaluate(alone(problem, [])).violations:
             if violation.constraint != "min_rates" or violation.user in problem.fixed:
                 return violation
-    if problem.estimate_variance.any():  # an error may as well strengthen a link
-        return None
     for user in np.flatnonzero(problem.min_rates).tolist():
-        if capacity(problem, user) < problem.min_rates[user] * (1 - RATE_TOLERANCE):
+        heard = audible(problem, user)
+        if user in problem.fixed or (heard and problem.estimate_variance[user, user]):
+            continue  # an error may as well strengthen a link
+        if heard * capacity(problem, user) < problem.min_rates[user] * (1 - RATE_TOLERANCE):
             violations = problem.evaluate(alone(problem, [user])).violations
             return next(violation for violation in violations if violation.user == user)
     return None
 
 
+def audible(problem: Problem, user: int) -> bool:
+    """Whether the user's rate can be above 0."""
+    if user in problem.fixed:
+        sent = problem.fixed[user].covariance
+    else:
+        allowed = np.tile(problem.antenna_power[user] > 0, problem.channel.uses)
+        sent = np.diag(allowed * (power_limit(problem, user) > 0))
+    uncertain = problem.estimate_variance[user, user] > 0 and sent.any()
+    return bool(uncertain or (problem.channel[user, user] @ sent).any())
+
+
 def capacity(problem: Problem, user: int) -> float:
-    """The user's rate without interference or distortion, which no schedule's mean exceeds."""
+    """A free user's rate without interference or distortion, which no schedule's mean exceeds."""
     channel = problem.channel
     link = Channel([[channel[user, user]]], channel.noise[user], uses=channel.uses)
     return float(rates(link, [water_filling(problem, user)])[0])

@@ -6,71 +6,112 @@ import numpy as np
 
 from simulator._common.arguments import RealArray
 from simulator._common.compilation import compiled
-from simulator._common.dense import INNER, dot
+from simulator._common.dense import INNER, assign, dot
 
 from .families import place_beams, pull_back
-from .reception import Reception, differentiate, receive
+from .lagrangian import Constraints, penalise, smoothed_minimum
+from .reception import differentiate, receive
+from .workspace import Reception, add_power_slopes, measure_powers
+
+# What is made of the rates. Each but the last is divided by the cost, if there is one.
+SUM = 0  # the weighted sum
+MINIMUM = 1  # the least rate over its coefficient, averaged over the draws
+MINIMUM_OF_MEANS = 2  # the same, of the rates averaged over the draws
+PRODUCT = 3  # the geometric mean, with coefficients that sum to 1
+CONSTANT = 4  # 1
+PRICED = 5  # exp(weighted sum - cost)
 
 
 class Goal(NamedTuple):
     """What to maximise. Logarithms make every tolerance relative, at any SNR."""
 
     family: int
+    free: int  # the number of users who have variables; the fixed ones follow them
     amplitude: float  # scales the links, to work at a lower SNR
     floor: float  # see `receive`
-    coefficients: RealArray
-    penalty: float  # 0 for a weighted sum; else that of the profile's augmented Lagrangian
-    multipliers: RealArray
-    next_multipliers: RealArray  # filled by `merit`
-    weights: RealArray  # filled by `merit`: its derivatives by the rates
+    kind: int
+    coefficients: RealArray  # (draws, users)
+    cost: RealArray  # for each input's power, and then a constant; or empty
+    penalty: float  # of a minimum's augmented Lagrangian
+    multipliers: RealArray  # (2, draws, users): a minimum's, and the next ones, filled by `merit`
+    rates: RealArray  # (draws + 1, users), filled by `merit`; the last row is the mean
+    weights: RealArray  # likewise: the merit's derivatives by `rates`
+    constraints: Constraints
 
 
 @compiled(**INNER)
 def merit(r: Reception, goal: Goal, x: RealArray, gradient: RealArray) -> float:
-    """The merit at `x`; fills `gradient` and ``r.rates``."""
-    place_beams(r, goal.family, x)
-    receive(r, goal.amplitude, goal.floor)
-    if goal.penalty:
-        value = _smoothed_minimum(r.rates, goal)
-    else:
-        total = dot(goal.coefficients, r.rates)
-        for k in range(len(r.rates)):
-            goal.weights[k] = goal.coefficients[k] / total
-        value = np.log(total)
-    differentiate(r, goal.amplitude, goal.weights)
-    pull_back(r, goal.family, x, gradient)
-    return value
-
-
-@compiled(**INNER)
-def _smoothed_minimum(rates: RealArray, goal: Goal) -> float:
-    """The least ``m @ f + |m - multipliers|^2 / (2 penalty)`` over the unit simplex.
-
-    With ``f = log(rates / profile)``, this is the augmented Lagrangian of ``max min_k f_k``.
-    """
-    profile, old, new = goal.coefficients, goal.multipliers, goal.next_multipliers
-    users, logs = len(rates), goal.weights
-    least = np.inf
+    """The merit at `x`; fills `gradient`."""
+    place_beams(r, goal.family, goal.free, x)
+    draws, users, rates, weights = len(r.links), len(r.rates), goal.rates, goal.weights
+    powers_matter = len(goal.cost) + len(goal.constraints.loads) + len(r.distortion) > 0
+    if powers_matter:
+        measure_powers(r)
     for k in range(users):
-        if profile[k]:
-            logs[k] = np.log(rates[k] / profile[k])
-            least = min(least, logs[k])
-    for k in range(users):
-        new[k] = old[k] - goal.penalty * (logs[k] - least) if profile[k] else -np.inf
-    level = -np.inf
-    for _ in range(users):  # Michelot's projection onto the simplex
-        total, count = -1.0, 0
+        rates[draws, k] = weights[draws, k] = 0.0
+    for draw in range(draws):
+        receive(r, draw, goal.amplitude, goal.floor)
+        assign(rates[draw], r.rates)
         for k in range(users):
-            if new[k] > level:
-                total, count = total + new[k], count + 1
-        if total / count <= level:
-            break
-        level = total / count
-    value = least
-    for k in range(users):
-        new[k] = max(new[k] - level, 0.0)
-        value += (new[k] - old[k]) ** 2 / (2 * goal.penalty)
-        if new[k]:
-            value += new[k] * (logs[k] - least)
-        goal.weights[k] = new[k] / rates[k] if new[k] else 0.0
+            rates[draws, k] += r.rates[k] / draws
+            weights[draw, k] = 0.0
+
+    value = _of_rates(goal)
+    if len(goal.cost):
+        value -= _of_cost(goal, r.powers)
+    if len(goal.constraints.penalties):
+        value -= penalise(goal.constraints, rates[draws], weights[draws], r.powers)
+
+    for s in range(len(r.slopes)):
+        for i in range(r.slopes.shape[1]):
+            r.slopes[s, i] = 0.0
+    for draw in range(draws - 1, -1, -1):
+        if draw < draws - 1:  # only the last draw's filters are still at hand
+            receive(r, draw, goal.amplitude, goal.floor)
+        for k in range(users):
+            weights[draw, k] += weights[draws, k] / draws
+        differentiate(r, draw, goal.amplitude, weights[draw])
+    if powers_matter:
+        add_power_slopes(r)
+    pull_back(r, goal.family, goal.free, x, gradient)
     return value
+
+
+@compiled(**INNER, inline="always")
+def _of_rates(goal: Goal) -> float:
+    kind, c, rates, weights = goal.kind, goal.coefficients, goal.rates, goal.weights
+    old, new = goal.multipliers[0], goal.multipliers[1]
+    draws, users = len(rates) - 1, rates.shape[1]
+    if kind == CONSTANT:
+        return 0.0
+    if kind == MINIMUM_OF_MEANS:
+        return smoothed_minimum(rates[draws], c[0], goal.penalty, old[0], new[0], weights[draws])
+    total = 0.0
+    for d in range(draws):
+        if kind == MINIMUM:
+            term = np.exp(
+                smoothed_minimum(rates[d], c[d], goal.penalty, old[d], new[d], weights[d])
+            )
+        elif kind == PRODUCT:
+            term = 1.0
+            for k in range(users):
+                if c[d, k]:
+                    term *= rates[d, k] ** c[d, k]
+                    weights[d, k] = c[d, k] / rates[d, k]
+        else:
+            term = dot(c[d], rates[d])
+        for k in range(users):
+            weights[d, k] = term * weights[d, k] if kind != SUM and kind != PRICED else c[d, k]
+        total += term
+    for d in range(draws):
+        for k in range(users):
+            weights[d, k] /= draws if kind == PRICED else total
+    return total / draws if kind == PRICED else np.log(total / draws)
+
+
+@compiled(**INNER, inline="always")
+def _of_cost(goal: Goal, powers: RealArray) -> float:
+    cost = dot(powers[0], goal.cost) + goal.cost[-1]
+    for i in range(powers.shape[1]):
+        powers[1, i] -= goal.cost[i] if goal.kind == PRICED else goal.cost[i] / cost
+    return cost if goal.kind == PRICED else np.log(cost)

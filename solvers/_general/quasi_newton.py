@@ -12,7 +12,7 @@ from simulator._common.compilation import compiled
 from simulator._common.dense import INNER, KERNEL, add_scaled, assign, dot
 
 from .merit import Goal, merit
-from .reception import Reception
+from .workspace import Reception
 
 _MOST_FULL_VARIABLES = 500
 _REMEMBERED_STEPS = 30

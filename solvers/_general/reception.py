@@ -5,70 +5,24 @@ At receiver ``k``, with wanted streams ``A`` and interference plus noise ``R``, 
 ``logdet(I + A^T R^-1 A) / 2`` nats.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
 from simulator._common.arguments import RealArray
 from simulator._common.compilation import compiled
 from simulator._common.dense import INNER, factorise, signed, solve_lower, solve_upper
 
-Edges = NDArray[np.uint64]  # unsigned, so that numba need not test indices for wrap-around
-
-
-class Reception(NamedTuple):
-    """A channel with a number of streams for each user, and the arrays that evaluating it fills.
-
-    User ``k`` has the inputs ``inputs[k]:inputs[k + 1]``, and outputs and streams likewise.
-    """
-
-    links: RealArray  # (inputs, outputs)
-    inputs: Edges
-    outputs: Edges
-    streams: Edges
-    beams: RealArray  # (streams, most inputs)
-    slopes: RealArray  # the gradient with respect to `beams`
-    rates: RealArray
-    arrivals: RealArray  # (streams, outputs)
-    filters: RealArray  # (streams, most outputs): U^T, with U U^T = R^-1 - (R + A A^T)^-1
-    roots: RealArray  # (streams, most streams + 1): Cholesky factors of I + A^T R^-1 A
-    square: RealArray  # scratch
-    wide: RealArray  # scratch
-
-
-def reception(links: RealArray, inputs: Edges, outputs: Edges, counts: list[int]) -> Reception:
-    total, most = sum(counts), max(counts)
-    most_inputs, most_outputs = (int((e[1:] - e[:-1]).max()) for e in (inputs, outputs))
-    side = max(most_inputs, most_outputs, most)
-    return Reception(
-        links,
-        inputs,
-        outputs,
-        edges(counts),
-        beams=np.zeros((total, most_inputs)),
-        slopes=np.zeros((total, most_inputs)),
-        rates=np.zeros(len(counts)),
-        arrivals=np.zeros((total, links.shape[1])),
-        filters=np.zeros((total, most_outputs)),
-        roots=np.zeros((total, most + 1)),
-        square=np.zeros((side, side + 1)),
-        wide=np.zeros((2 * side, total)),
-    )
-
-
-def edges(counts: list[int]) -> Edges:
-    return np.array([0, *counts], dtype=np.uint64).cumsum()
+from .distortion import add_distortion, differentiate_distortion
+from .workspace import Reception
 
 
 @compiled(**INNER)
-def receive(r: Reception, amplitude: float, floor: float) -> None:
+def receive(r: Reception, draw: int, amplitude: float, floor: float) -> None:
     """Fill `rates`, `arrivals`, `filters` and `roots`, with all links scaled by `amplitude`.
 
     `floor` stands for the identity in the rate. Near 0 it gives the high-SNR form of the rate,
     under which no stream can afford to fade out.
     """
-    links, beams, arrivals, square, wide = r.links, r.beams, r.arrivals, r.square, r.wide
+    links, beams, arrivals, square, wide = r.links[draw], r.beams, r.arrivals, r.square, r.wide
     total, outputs = arrivals.shape
     for j in range(len(r.rates)):
         first = r.inputs[j]
@@ -98,6 +52,8 @@ def receive(r: Reception, amplitude: float, floor: float) -> None:
                 for s in range(total):
                     product += wide[a, s] * wide[b, s]
                 square[a, b] = product
+        if len(r.distortion):
+            add_distortion(r, links, amplitude, k)
         factorise(square, size, 1.0)
         solve_lower(square, size, filters, count)
         for s in range(count):
@@ -118,9 +74,9 @@ def receive(r: Reception, amplitude: float, floor: float) -> None:
 
 
 @compiled(**INNER)
-def differentiate(r: Reception, amplitude: float, weights: RealArray) -> None:
-    """After `receive`, fill `slopes` for ``weights @ rates``. This overwrites `arrivals`."""
-    links, arrivals, wide = r.links, r.arrivals, r.wide
+def differentiate(r: Reception, draw: int, amplitude: float, weights: RealArray) -> None:
+    """After `receive`, add to `slopes` those of ``weights @ rates``. This overwrites `arrivals`."""
+    links, arrivals, wide = r.links[draw], r.arrivals, r.wide
     total, outputs = arrivals.shape
     half = len(wide) // 2
     for k in range(len(r.rates)):
@@ -144,9 +100,14 @@ def differentiate(r: Reception, amplitude: float, weights: RealArray) -> None:
                 for u in range(s, t):
                     rest -= root[t, u] * wide[u, own + np.uint64(s)]
                 wide[t, own + np.uint64(s)] = rest * root[t, t]
+        if len(r.distortion):
+            differentiate_distortion(r, links, amplitude, k, weights[k])
         for a in range(size):
             for s in range(total):
                 wide[half, s] = 0.0
+            if len(r.distortion):
+                for s in range(total):
+                    wide[half, s] = 2 * r.square[0, a] * arrivals[s, base + np.uint64(a)]
             for t in range(count):
                 weight = weights[k] * filters[t, a]
                 for s in range(total):
@@ -161,4 +122,4 @@ def differentiate(r: Reception, amplitude: float, weights: RealArray) -> None:
                 product = 0.0
                 for o in range(outputs):
                     product += arrivals[s, o] * links[i, o]
-                r.slopes[s, i - first] = amplitude * product
+                r.slopes[s, i - first] += amplitude * product

@@ -21,7 +21,8 @@ class Starts:
     def __init__(self, network: Network, generator: np.random.Generator) -> None:
         self._network, self._generator = network, generator
         self._most = np.array(network.most_rows)
-        self._least = np.full_like(self._most, network.profile)
+        self._needed = network.criterion.needed[: len(network.users)]
+        self._least = self._needed.astype(int)
         if network.family == WHITE:
             self._least = self._most // 2
         # Alignment fits in fewer streams, over all users, than one has inputs and outputs.
@@ -114,7 +115,7 @@ class Starts:
         spectra = [np.linalg.svd(rows.view(kind), full_matrices=False)[1:] for rows in beams]
         # The scale of what matters: the noise, or at a low SNR the wanted signals.
         wanted = network.gains.diagonal() * [(rows * rows).sum() for rows in beams]
-        scales = np.minimum(wanted if network.profile else np.full_like(wanted, wanted.max()), 1)
+        scales = np.minimum(np.where(self._needed, wanted, wanted.max()), 1)
         result = []
         for user, (amplitudes, directions) in enumerate(spectra):
             kept = amplitudes**2 * network.gains[:, user].max() > 1e-2 * scales[user]

@@ -5,6 +5,7 @@ import numpy as np
 from simulator import Signal
 from simulator._common.arguments import RealArray
 
+from .._problem.powers import power_limit
 from .._problem.problem import Problem
 
 
@@ -14,8 +15,7 @@ def water_filling(problem: Problem, user: int) -> Signal:
     Limits on single antennas count only through their sum.
     """
     channel = problem.channel
-    others = problem.antenna_power[user].sum(), problem.peak_power[user], problem.total_power
-    limit = min(problem.power[user], *others) * channel.uses
+    limit = power_limit(problem, user) * channel.uses
     link = channel[user, user] * np.sqrt(limit / channel.noise[user])
     _, amplitudes, rows = np.linalg.svd(link, full_matrices=False)
     return Signal(limit * (rows.conj().T * _shares(amplitudes**2)) @ rows)

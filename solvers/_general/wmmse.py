@@ -7,8 +7,8 @@ from simulator import Signal
 from .._problem.problem import Problem
 from .._problem.solution import Solution
 from .network import Beams, improper_network
-from .reception import Reception, reception
 from .wmmse_step import iterate
+from .workspace import Reception, reception
 
 # At a high SNR the steps are tiny long before the top, so the test is on the gradient instead.
 _FLAT = 1e-6
@@ -24,7 +24,7 @@ def run_wmmse(problem: Problem, start: list[Signal] | None, max_iterations: int)
         beams = [rows / np.linalg.norm(rows) for rows in map(generator.standard_normal, shapes)]
     else:
         beams = network.beams(start)
-    r = reception(network.links, *network.edges, [len(rows) for rows in beams])
+    r = reception(network.links, network.distortion, *network.edges, [len(rows) for rows in beams])
     for view, rows in zip(_beams(r), beams, strict=True):
         view[:] = rows
     scratch = np.zeros((max(network.widths),) * 2)
@@ -32,8 +32,8 @@ def run_wmmse(problem: Problem, start: list[Signal] | None, max_iterations: int)
 
     def advance(steps: int, tolerance: float) -> bool:
         values = np.zeros(min(steps, max_iterations - len(history)))
-        done, flat = iterate(r, network.coefficients, scratch, values, tolerance)
-        history.extend(network.unit * values[:done])
+        done, flat = iterate(r, network.criterion.coefficients[0], scratch, values, tolerance)
+        history.extend(network.criterion.unit * values[:done])
         return flat
 
     converged = False

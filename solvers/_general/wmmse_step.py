@@ -6,7 +6,8 @@ from simulator._common.arguments import RealArray
 from simulator._common.compilation import compiled
 from simulator._common.dense import INNER, KERNEL, dot, factorise, signed, solve_lower, solve_upper
 
-from .reception import Reception, receive
+from .reception import receive
+from .workspace import Reception
 
 
 @compiled(**KERNEL)
@@ -18,13 +19,13 @@ def iterate(
     Ends early once the gradient along the feasible set is below `tolerance` of that sum. Returns
     the number of updates and whether it did. `scratch` is a square of the most inputs.
     """
-    receive(r, 1.0, 1.0)
+    receive(r, 0, 1.0, 1.0)
     for step in range(len(values)):
         squared_gradient = 0.0
         for j in range(len(weights)):
             _normal_equations(r, weights, j, scratch)
             squared_gradient += _update(r, j, scratch)
-        receive(r, 1.0, 1.0)
+        receive(r, 0, 1.0, 1.0)
         values[step] = dot(weights, r.rates)
         if np.sqrt(squared_gradient) <= tolerance * values[step]:
             return step + 1, True
@@ -46,7 +47,7 @@ def _normal_equations(r: Reception, weights: RealArray, j: int, matrix: RealArra
             for a in range(width):
                 seen[a] = 0.0
                 for o in range(size):
-                    seen[a] += r.links[first + a, base + o] * r.filters[s, o]
+                    seen[a] += r.links[0, first + a, base + o] * r.filters[s, o]
             for a in range(width):
                 for b in range(width):
                     matrix[a, b] += weights[k] * seen[a] * seen[b]

@@ -4,14 +4,21 @@ from typing import Any
 
 from .._general.designs import best_improper
 from .._general.options import effort_of
+from .._problem.arguments import OBJECTIVES
 from .._problem.problem import Problem
 from .._problem.solution import Solution
-from .method import ANY_CHANNEL, TWO_USER
+from .method import ANY_CHANNEL, CONSTRAINTS, MODELS, TWO_USER
 from .optimal import check_options, optimal
 from .registry import register
 
 
-@register("auto", channels=ANY_CHANNEL, objectives=("profile", "weights"), best_among="improper")
+@register(
+    "auto",
+    channels=ANY_CHANNEL,
+    objectives=OBJECTIVES,
+    arguments=(*CONSTRAINTS, *MODELS),
+    best_among="improper",
+)
 def auto(
     problem: Problem,
     *,
@@ -24,6 +31,6 @@ def auto(
     """`optimal` for two single-antenna users, with its three options; else a search."""
     check_options(tolerance, bound, max_boxes)
     effort = effort_of(problem, start, starts)
-    if not TWO_USER.contains(problem.channel):
+    if not (TWO_USER.contains(problem.channel) and problem.is_basic):
         return best_improper(problem, effort)
     return optimal(problem, tolerance=tolerance, bound=bound, max_boxes=max_boxes)

@@ -31,6 +31,22 @@ def antenna_powers(slots: Schedule, uses: int) -> list[RealArray]:
     ]
 
 
+def fixed_power(problem: Problem) -> float:
+    """The sum of the fixed users' powers."""
+    if not problem.fixed:
+        return 0.0
+    signals = Schedule([problem.fixed.get(k, Signal(0)) for k in range(problem.channel.users)])
+    return float(radiated(signals, problem.impairments).mean_power.sum()) / problem.channel.uses
+
+
+def power_limit(problem: Problem, user: int) -> float:
+    """The most power that a free user can have under all the limits."""
+    limit = min(problem.power[user], problem.antenna_power[user].sum(), problem.peak_power[user])
+    if problem.total_power < np.inf:
+        limit = min(limit, max(problem.total_power - fixed_power(problem), 0))
+    return float(limit)
+
+
 def within_limits(problem: Problem, slots: Schedule) -> Schedule:
     """`slots` with the fixed users' signals, and the others scaled down to every power limit."""
     slots = Schedule(

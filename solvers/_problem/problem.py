@@ -171,6 +171,12 @@ class Problem:
         return tuple(name for name, present in given.items() if present)
 
     @property
+    def is_basic(self) -> bool:
+        """Whether this is a profile or a weighted sum rate, under the users' power limits alone."""
+        plain = {*_OBJECTIVE_ARGUMENTS, "seed"}
+        return self.objective in ("profile", "weights") and plain.issuperset(self._given)
+
+    @property
     def coefficients(self) -> RealArray:
         """What each user's rate counts for: the profile or the weights, and 0 for "power"."""
         given = self.weights if self.profile is None else self.profile

@@ -30,7 +30,7 @@ def test_reference_values_are_reached_and_simulated(case, objective, key):
 @pytest.mark.parametrize("snr_db", range(-30, 61, 10))
 def test_the_search_finds_the_proven_two_user_optimum(snr_db, objective):
     channel, power, goal = rayleigh(snr_db + 30, 2), 10 ** (snr_db / 10), {objective: (0.6, 0.4)}
-    problem = Problem.from_arguments(channel, power, **goal)
+    problem = Problem(channel, power, **goal)
     found = problem.value(rates(channel, best_improper(problem, Effort()).signals))
     optimum = solve(channel, power, "optimal", **goal)
     assert optimum.value * (1 - 1e-5) <= found <= optimum.upper_bound
