@@ -37,13 +37,17 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
 
 # For kernels that allocate nothing: counting references to their arrays took a third of the time.
 kernel = compiled(_nrt=False)
+# For their parts. LLVM inlines these several times faster than numba's own inliner does.
+inlined = compiled(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 @functools.cache
 def _digest(folder: Path) -> str:
     """Of a topic's compiled modules, and of those of the topics that they import."""
     sources = (path.read_text(encoding="utf-8") for path in sorted(folder.glob("*.py")))
-    text = "".join(text for text in sources if re.search(r"@(compiled|kernel|intrinsic)\b", text))
+    text = "".join(
+        text for text in sources if re.search(r"@(compiled|kernel|inlined|intrinsic)\b", text)
+    )
     for package, topic in sorted(set(re.findall(r"from (\.|simulator)\.(_\w+)", text))):
         parent = folder.parent if package == "." else Path(__file__).parents[1]
         text += _digest(parent / topic) if parent / topic != folder else ""

@@ -8,7 +8,8 @@ from .._loop.chunks import Chunks, aligned
 from .._loop.generator import Source, level_spacing
 from .._loop.lanes import LANES
 from .._loop.link import Link
-from .._loop.step import multiply, step
+from .._loop.products import multiply
+from .._loop.step import step
 from .demapper import interpolate, locate
 from .gmi import BINS, bin_of
 from .streams import Detector

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from .._common.arguments import RealArray
-from .._common.compilation import compiled, kernel
+from .._common.compilation import compiled, inlined, kernel
 from .lanes import (
     as_singles,
     as_words,
@@ -54,7 +54,7 @@ def source_from(seed: int, slot: int = 0) -> Source:
     return low, high, slot
 
 
-@compiled(inline="always")
+@inlined
 def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: int, k1: int) -> tuple[Any, Any]:
     """Two random 64-bit integers for each counter. Only the low 32 bits of each argument count."""
     for _ in range(_ROUNDS):
@@ -64,7 +64,7 @@ def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: int, k1: int) -> tuple[Any, A
     return (c0 << 32) | (c1 & _LOW), (c2 << 32) | (c3 & _LOW)
 
 
-@compiled(inline="always")
+@inlined
 def random_words(source: Source, stream: int, symbol: int) -> tuple[Any, Any]:
     """Two random 32-bit words for each symbol from `symbol`, a multiple of the lane count, on."""
     low, high = pair_numbers() + (symbol >> 1), spread(symbol >> 33)
@@ -72,12 +72,12 @@ def random_words(source: Source, stream: int, symbol: int) -> tuple[Any, Any]:
     return as_words(first), as_words(second)
 
 
-@compiled(inline="always")
+@inlined
 def _cubic(x: Any, c: tuple[float, ...]) -> Any:
-    return ((x * c[3] + c[2]) * x + c[1]) * x + c[0]
+    return (x * c[3] + c[2]) * (x * x) + (x * c[1] + c[0])  # two short chains, not one long
 
 
-@compiled(inline="always")
+@inlined
 def box_muller(first: Any, second: Any) -> tuple[Any, Any]:
     """Real and imaginary part of a circular Gaussian of unit variance, from two random words.
 
@@ -127,12 +127,12 @@ def draw_qam(
     store(out, imag, _amplitude(second, levels[1]))
 
 
-@compiled(inline="always")
+@inlined
 def _amplitude(word: Any, levels: int) -> Any:
     return (to_reals(to_singles(word & (levels - 1))) - (levels - 1) / 2) * level_spacing(levels)
 
 
-@compiled(inline="always")
+@compiled()
 def level_spacing(levels: int) -> float:
     """The distance between neighbouring amplitudes that gives an axis a variance of 1/2."""
     return math.sqrt(6 / max(1, levels * levels - 1))  # a lone amplitude is 0 at any spacing

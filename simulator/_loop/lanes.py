@@ -137,6 +137,20 @@ def load(_: Any, array: Any, offset: Any) -> Lowered:
     return _load(_REALS, array)
 
 
+@intrinsic(prefer_literal=True)
+def on_stack(_: Any, size: Any) -> Lowered:
+    """A few aligned doubles for `load` and `store`, which last until the caller returns."""
+    kind = types.Array(types.float64, 1, "C")
+
+    def lower(context: Any, builder: Any, *_: Any) -> Any:
+        array = context.make_array(kind)(context, builder)
+        data = cgutils.alloca_once(builder, ir.DoubleType(), size.literal_value)
+        data.align, array.data = 64, data
+        return array._getvalue()
+
+    return kind(size), lower
+
+
 @intrinsic
 def load_register(_: Any, array: Any, offset: Any) -> Lowered:
     """As `load`, for `REGISTER` doubles."""

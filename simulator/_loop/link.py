@@ -11,11 +11,13 @@ from .._common.arguments import RealArray
 from .._model.channel import Channel
 from .._model.impairments import Impairments, distortion_shares, hardware, mixers_of
 from .._model.precoder import Precoder
+from .lanes import LANES
+from .products import in_panels
 
 Indices = NDArray[np.int64]
 
 # Drawing one normal takes about as long as this many multiply-adds.
-_COST_OF_A_NORMAL = 50
+_COST_OF_A_NORMAL = 35
 
 
 class Link(NamedTuple):
@@ -28,6 +30,8 @@ class Link(NamedTuple):
     levels: Indices  # the amplitudes on each row of d: 0 is Gaussian, and 1 is silence
     precoders: RealArray  # each user's matrix, row by row, one after another
     channel: RealArray  # (rows of y, rows of x)
+    panels: RealArray  # the same in complex form, as the loop reads it
+    places: Indices  # of the real and imaginary row of each transmit, then receive antenna
     noise_scales: RealArray
     mixers: RealArray  # (2, users, 2, 2) for transmitters and receivers; empty if all are perfect
     distortion: RealArray  # its scale on each transmit, then receive antenna; empty without any
@@ -62,6 +66,7 @@ def build_link(
         sides = (transmit, receive)
         mixers = np.array([[m.matrix() if m else np.eye(2) for m in side] for side in sides])
     d_rows = _edges([precoder.streams if precoder else 0 for precoder in precoders])
+    users = range(channel.users)
     link = Link(
         d_rows=d_rows,
         x_rows=_edges(channel.transmit_antennas),
@@ -70,6 +75,8 @@ def build_link(
         levels=np.full(d_rows[-1], levels, dtype=np.int64),
         precoders=np.concatenate([p.real_composite.ravel() if p else [] for p in precoders]),
         channel=np.concatenate(channel._real_rows),
+        panels=in_panels(np.block([[channel[k, j] for j in users] for k in users])),
+        places=np.vstack([_places(channel.transmit_antennas), _places(channel.receive_antennas)]),
         noise_scales=np.sqrt(channel.noise),
         mixers=mixers,
         distortion=np.empty(0),
@@ -120,6 +127,11 @@ def _by_antenna(powers: RealArray, rows: Indices, shares: RealArray) -> list[Rea
     """For each user, its share of the power on each antenna, from that on each real row."""
     pairs = zip(shares, np.split(powers, rows[1:-1]), strict=True)
     return [share * own.reshape(2, -1).sum(axis=0) for share, own in pairs]
+
+
+def _places(antennas: Sequence[int]) -> Indices:
+    rows = [np.arange(*pair).reshape(2, -1).T for pair in itertools.pairwise(_edges(antennas))]
+    return np.vstack(rows) * LANES
 
 
 def _edges(sizes: Sequence[int]) -> Indices:

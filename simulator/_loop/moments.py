@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.arguments import RealArray
-from .._common.compilation import compiled, kernel
+from .._common.compilation import inlined, kernel
 from .chunks import Chunks, aligned
 from .generator import Source
 from .lanes import (
@@ -57,7 +57,7 @@ def joint_moments(link: Link, source: Source, chunks: Chunks) -> list[RealArray]
 def new_work(link: Link) -> RealArray:
     """Room for one step's codewords and distorted x, and then for each step's x and y."""
     d, x, y = link.d_rows[-1], link.x_rows[-1], link.y_rows[-1]
-    return aligned((d + x) * LANES + (x + y) * _BLOCK)
+    return aligned((d + x) * LANES + (x + y + 1) * _BLOCK)
 
 
 def user_rows(link: Link) -> list[tuple[int, ...]]:
@@ -77,9 +77,9 @@ def _tiling(users: tuple[tuple[int, ...], ...]) -> tuple[Indices, list[Indices]]
     positions = []
     for rows in users:
         position = np.zeros((len(rows), len(rows)), dtype=np.int64)
-        for c in range(0, len(rows), 2):
-            for a in range(c, len(rows), 4):
-                b = min(a + 2, len(rows) - 2)
+        for b in range(len(rows) - 2, -1, -4):  # these four rows stay in the first-level cache
+            a = max(b - 2, 0)
+            for c in range(0, b + 2, 2):
                 sums = len(tiles) * TILE + np.arange(TILE).reshape(4, 2)
                 position[[a, a + 1, b, b + 1], c : c + 2] = sums
                 tiles.append((rows[a], rows[b], rows[c]))
@@ -100,7 +100,9 @@ def sum_products(
 ) -> None:
     """Send `count` symbols. `out` gets the tiles' sums and, if it has room, each row's own."""
     distorted, x_size = link.d_rows[-1] * LANES, link.x_rows[-1] * LANES
-    block, stride = distorted + x_size, x_size + link.y_rows[-1] * LANES
+    rows = link.x_rows[-1] + link.y_rows[-1]
+    # A spare row keeps the steps from all falling on the same sets of the cache.
+    block, stride = distorted + x_size, (rows + 1) * LANES
     for index in range(len(out)):
         out[index] = 0.0
     for start in range(first - first % LANES, first + count, _BLOCK):
@@ -124,7 +126,7 @@ def sum_products(
                 out[len(tiles) * TILE + row] += work[distorted + lane]
 
 
-@compiled(inline="always")
+@inlined
 def _keep(samples: Samples, symbol: int, work: RealArray, x: int) -> None:
     stretches, rows, length = samples.excerpts.shape
     stretch, column = symbol // samples.period, symbol % samples.period
@@ -134,7 +136,7 @@ def _keep(samples: Samples, symbol: int, work: RealArray, x: int) -> None:
             store(samples.excerpts, at, load(work, x + row * LANES))
 
 
-@compiled(inline="always")
+@inlined
 def _clear(work: RealArray, x: int, stride: int, start: int, stop: int) -> None:
     """Zero these lanes of one step: they hold symbols outside the range that is summed."""
     for lane in range(start, stop):
@@ -142,7 +144,7 @@ def _clear(work: RealArray, x: int, stride: int, start: int, stop: int) -> None:
             work[x + row + lane] = 0.0
 
 
-@compiled(inline="always")
+@inlined
 def _add_tiles(
     tiles: Indices, work: RealArray, block: int, stride: int, steps: int, out: RealArray
 ) -> None:

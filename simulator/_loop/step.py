@@ -7,10 +7,11 @@ another.
 import math
 
 from .._common.arguments import RealArray
-from .._common.compilation import compiled, kernel
+from .._common.compilation import inlined, kernel
 from .generator import Source, draw_gaussian, draw_qam
-from .lanes import LANES, WIDE, load, load_one, multiply_add, spread, store
+from .lanes import LANES, load, load_one, store
 from .link import Indices, Link
+from .products import add_complex, multiply
 
 # Streams of random numbers are numbered by kind, user and antenna, so that one user's noise does
 # not change with another's number of streams.
@@ -18,11 +19,8 @@ _DISTORTION_STREAMS = 1 << 30
 _NOISE_STREAMS = 1 << 31
 _STREAMS_PER_USER = 1 << 16
 
-# Input rows that stay in the first-level cache while every output row takes its share of them.
-_PANEL = 128
 
-
-@kernel
+@inlined
 def step(
     link: Link, source: Source, symbol: int, work: RealArray, d: int, x: int, distorted: int, y: int
 ) -> None:
@@ -55,17 +53,14 @@ def step(
                 scale = math.sqrt(scale * scale + extra * extra)
             real, imag = y_k + index * LANES, y_k + (antennas + index) * LANES
             draw_gaussian(source, stream, symbol, scale, work, real, imag)
-    rows, columns = link.channel.shape
-    for first in range(0, columns, _PANEL):
-        width = min(_PANEL, columns - first)
-        _add_product(link.channel, first, columns, rows, width, work, x + first * LANES, y)
+    add_complex(link.panels, link.places, link.x_rows[-1] // 2, work, x, y)
     if mixed:
         for k in range(users):
             antennas, y_k = (link.y_rows[k + 1] - link.y_rows[k]) // 2, y + link.y_rows[k] * LANES
             _mix(link.mixers, 4 * (users + k), antennas, work, y_k)
 
 
-@compiled(inline="always")
+@inlined
 def draw_codewords(
     source: Source,
     user: int,
@@ -87,7 +82,7 @@ def draw_codewords(
             draw_gaussian(source, stream, symbol, 1.0, work, real, imag)
 
 
-@compiled(inline="always")
+@inlined
 def load_rows(given: RealArray, column: int, work: RealArray, target: int) -> None:
     """Copy `LANES` columns of a contiguous (rows, symbols) array into the work array."""
     rows, symbols = given.shape
@@ -95,7 +90,7 @@ def load_rows(given: RealArray, column: int, work: RealArray, target: int) -> No
         store(work, target + row * LANES, load(given, row * symbols + column))
 
 
-@compiled(inline="always")
+@inlined
 def _distort(
     link: Link, source: Source, symbol: int, work: RealArray, x: int, target: int, spare: int
 ) -> None:
@@ -109,54 +104,6 @@ def _distort(
             for part in range(2):
                 row = (start + part * antennas + index) * LANES
                 store(work, target + row, load(work, x + row) + load(work, spare + part * LANES))
-
-
-@compiled(inline="always")
-def multiply(
-    matrix: RealArray, at: int, rows: int, columns: int, work: RealArray, source: int, target: int
-) -> None:
-    """``target = matrix @ source``, for the matrix that starts `at` a flat offset."""
-    for row in range(rows):
-        store(work, target + row * LANES, spread(0.0))
-    _add_product(matrix, at, columns, rows, columns, work, source, target)
-
-
-@compiled(inline="always")
-def _add_product(
-    matrix: RealArray,
-    at: int,
-    stride: int,
-    rows: int,
-    columns: int,
-    work: RealArray,
-    source: int,
-    target: int,
-) -> None:
-    """``target += matrix @ source``, for an even number of rows, with the sums in registers."""
-    in_fours = rows - rows % 4 if WIDE else 0  # four rows' sums need AVX-512's 32 registers
-    for row in range(0, in_fours, 4):
-        out, first = target + row * LANES, at + row * stride
-        a, b = load(work, out), load(work, out + LANES)
-        c, d = load(work, out + 2 * LANES), load(work, out + 3 * LANES)
-        for column in range(columns):
-            value, entry = load(work, source + column * LANES), first + column
-            a = multiply_add(value, load_one(matrix, entry), a)
-            b = multiply_add(value, load_one(matrix, entry + stride), b)
-            c = multiply_add(value, load_one(matrix, entry + 2 * stride), c)
-            d = multiply_add(value, load_one(matrix, entry + 3 * stride), d)
-        store(work, out, a)
-        store(work, out + LANES, b)
-        store(work, out + 2 * LANES, c)
-        store(work, out + 3 * LANES, d)
-    for row in range(in_fours, rows, 2):
-        out, first = target + row * LANES, at + row * stride
-        a, b = load(work, out), load(work, out + LANES)
-        for column in range(columns):
-            value, entry = load(work, source + column * LANES), first + column
-            a = multiply_add(value, load_one(matrix, entry), a)
-            b = multiply_add(value, load_one(matrix, entry + stride), b)
-        store(work, out, a)
-        store(work, out + LANES, b)
 
 
 @kernel
