@@ -66,7 +66,7 @@ class Portable:
         """The function as it is when first asked for."""
         if self._packed:
             return self._packed
-        import cloudpickle  # type: ignore[import-untyped]
+        import cloudpickle
 
         registered = cloudpickle.list_registry_pickle_by_value()
         own = [

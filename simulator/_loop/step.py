@@ -20,7 +20,7 @@ _NOISE_STREAMS = 1 << 31
 _STREAMS_PER_USER = 1 << 16
 
 
-@inlined
+@kernel
 def step(
     link: Link, source: Source, symbol: int, work: RealArray, d: int, x: int, distorted: int, y: int
 ) -> None:
