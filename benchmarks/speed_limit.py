@@ -40,7 +40,10 @@ def unit_costs():
 
 
 def work_per_symbol(users, antennas):
-    """Normals, and multiply-adds for precoding, the channel and the moments' lower triangles."""
+    """Normals, and multiply-adds for precoding, the channel and the moments' lower triangles.
+
+    The channel counts three real products for a complex one.
+    """
     rows = 2 * antennas
-    products = users * rows**2 + (users * rows) ** 2 + users * rows * (2 * rows + 1)
+    products = users * rows**2 + 0.75 * (users * rows) ** 2 + users * rows * (2 * rows + 1)
     return np.array([2 * users * rows, products])
