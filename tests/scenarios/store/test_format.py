@@ -1,17 +1,19 @@
-"""The folder format-1 was written by igsim 0.1.0. Never write it again: it must keep opening."""
+"""The folders format-1* were written by igsim 0.1.0. Never write them again: they must open."""
 
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from scenarios import export_results, load_design, load_results, load_scenario, run
 from scenarios._store import encoding, parts
 from scenarios._store.manifest import Manifest, read_manifest
 from simulator import Impairments, IQImbalance, rates
-from tests.scenarios.small import count_solves
+from tests.scenarios.small import contents, count_solves
 
+pytestmark = pytest.mark.filterwarnings("ignore:this study was begun with")
 STUDY = {
     "seed": 3,
     "snr_db": 10,
@@ -45,8 +47,11 @@ def test_its_rows_and_designs_open(folder, tmp_path):
 
 def test_its_scenario_still_means_the_same_study(folder, monkeypatch):
     scenario, solves = load_scenario(STUDY), count_solves(monkeypatch)
+    before = contents(folder)
     assert Manifest.new(scenario, points=3, users=2).study == read_manifest(folder).study
-    assert len(run(scenario, folder)) == 6
+    with pytest.warns(UserWarning, match="could raise the radiated power"):
+        assert len(run(scenario, folder)) == 6
+    assert contents(folder).items() >= before.items()
     assert not solves
     drawn, stored = scenario.channel.open(3)[0], load_design(folder, point=0).channel
     np.testing.assert_allclose(drawn[0, 1], stored[0, 1])
@@ -56,3 +61,46 @@ def test_a_column_of_a_later_release_is_filled(folder, monkeypatch):
     monkeypatch.setitem(encoding.COLUMNS, "later", ("double", np.nan))
     monkeypatch.setitem(parts._TYPES, "later", "double")
     assert load_results(folder)["later"].isna().all()
+
+
+def test_its_new_columns_tell_what_was_really_radiated(folder):
+    frame = load_results(folder)
+    assert frame.label.equals(frame.method)
+    assert set(frame.channel_id) == set(run(STUDY).channel_id)
+    assert frame.problem[0].endswith("; radiated power not limited")
+    for _, rows in frame.groupby("point"):
+        radiated = Impairments(IQImbalance(gain_db=1)).radiated(load_design(folder, rows).slots)
+        np.testing.assert_allclose(rows.mean_power, radiated.mean_power)
+        np.testing.assert_allclose(rows.peak_power, radiated.peak_power)
+    assert not np.allclose(frame.peak_power, frame.power_used)
+
+
+def test_its_impaired_points_are_never_mixed_with_right_ones(folder, monkeypatch):
+    larger, parts_before = load_scenario(STUDY).replace(draws=2), contents(folder / "parts")
+    with monkeypatch.context() as patch:
+        count_solves(patch, KeyboardInterrupt(), at=1)
+        with (
+            pytest.warns(UserWarning, match="all computed again"),
+            pytest.raises(KeyboardInterrupt),
+        ):
+            run(larger, folder, workers=1)
+    with pytest.warns(UserWarning, match="holds 1 of 6 points"):
+        load_results(folder)
+    pd.testing.assert_frame_equal(run(larger, folder, workers=1), run(larger, workers=1))
+    assert parts_before.items() <= contents(folder / "parts").items()
+
+
+def test_an_unfinished_one_resumes_and_grows_around_its_points(tmp_path, monkeypatch):
+    folder = shutil.copytree(Path(__file__).with_name("format-1-unfinished"), tmp_path / "old")
+    with pytest.warns(UserWarning, match="holds 5 of 8 points"):
+        old = load_results(folder)
+    scenario, solves = load_scenario(folder), count_solves(monkeypatch)
+    pd.testing.assert_frame_equal(run(scenario, folder, workers=1)[:10], old)
+    assert len(solves) == 3
+    larger = scenario.replace(snr_db=[-5, 0, 10], sweep={"cross_gain": [2, 0.5]})
+    grown, whole = run(larger, folder, workers=1), run(larger, workers=1)
+    assert len(solves) == 3 + 16 + 24
+    # That release drew other symbols for a seed.
+    measured = ["rate_estimate", "rate_low", "rate_high", "p_value"]
+    pd.testing.assert_frame_equal(grown.drop(columns=measured), whole.drop(columns=measured))
+    assert set(old.rate_estimate) < set(grown.rate_estimate)
