@@ -13,9 +13,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import pytest
 
-from scenarios import load_results, run
+from scenarios import load_results, load_scenario, run
 from scenarios._study import dispatch, pools
 from scenarios._study.batch import Batch
+from scenarios._study.functions import with_plugins
 from tests.scenarios.small import fading, write_toml
 
 STUDY = fading(60, symbols=20_000)
@@ -53,9 +54,9 @@ def wait_until(condition):
         time.sleep(0.002)
 
 
-def stopped_run(folder, options, stop):
+def stopped_run(folder, options, stop, study=STUDY):
     """Run the command until it has stored something new, then call `stop` at a random moment."""
-    scenario, before = write_toml(folder.with_suffix(".toml"), STUDY), parts(folder)
+    scenario, before = write_toml(folder.with_suffix(".toml"), study), parts(folder)
     arguments = [sys.executable, "-c", COMMAND, "run", scenario, "--out", folder, *options]
     with subprocess.Popen(
         arguments, stderr=subprocess.PIPE, text=True, start_new_session=True
@@ -184,3 +185,28 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
         with pytest.raises(OSError, match=f"no Dask scheduler answers at {address}"):
             run(STUDY, tmp_path / "out", scheduler=address)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_plugins_study_is_the_same_anywhere_and_when_grown_with_a_kill(
+    tmp_path, client, monkeypatch
+):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    # Dask's workers cannot import the module beside the plugin.
+    (tmp_path / "beside_the_plugin.py").write_text("def tilt(rng):\n    return rng.uniform()")
+    (tmp_path / "plugin.py").write_text(
+        "import beside_the_plugin, igsim, numpy\n"
+        "def Mine(problem):\n"
+        "    tilt = beside_the_plugin.tilt(numpy.random.default_rng(problem.seed))\n"
+        "    return [igsim.Signal(power, tilt * power) for power in problem.power]"
+    )
+    keys = STUDY | {"methods": ["tdma", "mine"], "snr_db": 10, "sweep": {"cross_gain": [0.1, 1]}}
+    study = with_plugins(load_scenario(keys), [tmp_path / "plugin.py"])
+    expected = run(study, workers=1)
+    assert expected.passed.all()
+    pd.testing.assert_frame_equal(run(study, client=client), expected, check_exact=True)
+
+    folder, options = tmp_path / "out", ["--plugin", tmp_path / "plugin.py", "--workers", "2"]
+    run(study.replace(draws=5, cross_gain=1, methods="mine"), folder, workers=1)
+    assert stopped_run(folder, options, subprocess.Popen.kill, keys)[0] == -signal.SIGKILL
+    run(study, folder, workers=1)
+    assert_stored_once(folder, expected)
