@@ -78,7 +78,9 @@ class Accumulator:
     """
 
     def __init__(self, rows: int, symbols: int) -> None:
-        batches, excerpts = (256, 32) if rows <= 32 else (128, 16)
+        # The tests' cost grows with the batches' memory, so many rows get fewer of them.
+        batches = 256 if rows <= 32 else 128 if symbols > 128 * rows else 64
+        excerpts = 2 * LEAST_EXCERPTS
         self._counts, self._sums = np.zeros(batches), np.zeros((batches, rows))
         self._products = np.zeros((batches, rows, rows))
         self._excerpts = np.empty((excerpts, rows, EXCERPT))

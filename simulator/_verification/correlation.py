@@ -13,7 +13,7 @@ from .._common.arguments import RealArray
 from .batches import EXCERPT, LEAST_EXCERPTS
 
 LONGEST_LAG = EXCERPT // 2
-HORIZON = 1 / 16  # of the recording; correlation that lasts longer cannot be told from a fault
+_HORIZON = 1 / 8  # of the recording; correlation that lasts longer cannot be told from a fault
 _IGNORED_SHARE = 0.02  # of Bartlett's sum, in the span that is reported
 
 
@@ -29,21 +29,22 @@ class Correlation:
         lags = np.arange(length // 2 + 1)
         size = fft.next_fast_len(length + lags[-1], real=True)
         spectra = fft.rfft(stretches, size)
-        sums = fft.irfft(spectra.real**2 + spectra.imag**2, size)[..., : len(lags)]
-        self._squares = np.mean(sums**2, axis=0, dtype=float) / (length - lags) ** 2
+        sums = fft.irfft(spectra * spectra.conj(), size)[..., : len(lags)]
+        self._pooled = sums.sum(axis=0) / (length - lags)
+        squares = np.einsum("sal,sal->al", sums, sums) / (count * (length - lags) ** 2)
         # Chance adds Bartlett's sum over the number of products to each square. The shortest lags
         # stand in for that sum; what they miss of it counts as correlation, which is cautious.
         short = length // 32
-        total = 2 * self._squares[:, : short + 1].sum(axis=1) - self._squares[:, 0]
+        total = 2 * squares[:, : short + 1].sum(axis=1) - squares[:, 0]
         total /= 1 + (2 * short + 1) / length
         chance = np.outer(total, 1 / (length - lags))
-        self._real = self._squares - chance
+        self._real = squares - chance
         last = slice(len(lags) // 2, None)
         tail = self._real[:, last].mean(axis=1)
         error = chance[:, last].mean(axis=1) * np.sqrt(2 * total / (count * len(lags[last])))
         # What persists to the longest lag is taken to persist to the horizon. So is a little that
         # may hide below the noise, which matters only in recordings far longer than the excerpts.
-        self._persistent = np.where(tail > 3 * error, tail, error / 4)
+        self._persistent = np.where(tail > 3 * error, tail, error / 10)
         self._symbols = count * length
 
     def split(self, batch: float, symbols: float) -> tuple[RealArray, RealArray]:
@@ -52,14 +53,20 @@ class Correlation:
         missed = np.minimum(lags / batch, 1)
         within = 2 * self._real @ (1 - missed) - self._real[:, 0]
         within += self._persistent * max(batch - 2 * lags[-1], 0)
-        unmeasured = 2 * max(HORIZON * symbols - max(lags[-1], batch / 2), 0)
+        unmeasured = 2 * max(_HORIZON * symbols - max(lags[-1], batch / 2), 0)
         beyond = np.maximum(2 * self._real @ missed, 0) + self._persistent * unmeasured
         return np.maximum(within, 1), beyond
 
     def span(self, axes: np.ndarray | slice = slice(None)) -> int:
         """The longest lag that matters on the chosen axes; 0 if they are white."""
-        rows = (row[1:] / row[0] for row in self._squares[axes] if row[0])
-        return max((_span(row, self._symbols) for row in rows), default=0)
+        pooled = self._pooled[axes]
+        squares = (pooled[:, 1:] / np.where(pooled[:, :1], pooled[:, :1], 1)) ** 2
+        main_lobe = np.cumprod(squares > 0.1, axis=1)
+        # Beyond the main lobe, chance gives each lag this on average, and rarely 50 times as much.
+        chance = (1 + 2 * (squares * main_lobe).sum(axis=1, keepdims=True)) / self._symbols
+        real = np.where(main_lobe | (squares > np.minimum(50 * chance, 0.25)), squares, 0)
+        beyond = 2 * real[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return int((beyond > _IGNORED_SHARE * (1 + beyond[:, :1])).sum(axis=1).max(initial=0))
 
 
 def _stretches(excerpts: RealArray) -> np.ndarray:
@@ -67,16 +74,7 @@ def _stretches(excerpts: RealArray) -> np.ndarray:
     count, rows, length = excerpts.shape
     pieces = math.ceil(LEAST_EXCERPTS / count)
     sizes = np.sqrt(np.einsum("sat,sat->a", excerpts, excerpts) / (count * length))
-    scaled = (excerpts / np.where(sizes, sizes, 1)[:, None]).astype(np.float32)
+    scaled = np.empty(excerpts.shape, np.float32)
+    np.multiply(excerpts, 1 / np.where(sizes, sizes, 1)[:, None], out=scaled)
     cut = scaled[..., : length - length % pieces].reshape(count, rows, pieces, -1)
     return cut.transpose(0, 2, 1, 3).reshape(count * pieces, rows, -1)
-
-
-def _span(squares: RealArray, symbols: int) -> int:
-    """From the squared autocorrelations at the lags 1, 2, ..."""
-    level = max(float(np.median(squares)), 1 / symbols)
-    main_lobe = int(np.cumprod(squares > 0.1).sum())
-    real = np.where(squares > min(20 * level, 0.25), squares, 0)
-    real[:main_lobe] = squares[:main_lobe]
-    beyond = 2 * real[::-1].cumsum()[::-1]
-    return int(np.count_nonzero(beyond > _IGNORED_SHARE * (1 + beyond[0])))

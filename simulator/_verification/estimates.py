@@ -22,11 +22,11 @@ _SLOW_FREEDOM = 16
 
 def cosines(sums: RealArray, counts: RealArray) -> RealArray:
     """The slowest cosine coefficients of batch sums, each as variable as their average."""
-    middles = (counts.cumsum() - counts / 2) / counts.sum()
-    orders = np.arange(1, min(_BANDS[-1] + 1, len(counts)))
-    weights = np.sqrt(2) * np.cos(np.pi * np.outer(orders, middles)) / counts.sum()
-    weights -= (weights @ counts / counts.sum())[:, None]
-    return np.tensordot(weights, sums, 1)
+    shares = counts / counts.sum()
+    turns = np.exp(1j * np.pi * (shares.cumsum() - shares / 2))
+    weights = np.tile(turns, (min(_BANDS[-1], len(counts) - 1), 1)).cumprod(axis=0).real
+    weights = (weights - (weights @ shares)[:, None]) * (np.sqrt(2) / counts.sum())
+    return (weights @ sums.reshape(len(sums), -1)).reshape(-1, *sums.shape[1:])
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,20 @@ class Estimates:
         """
         shares = counts / counts.sum()
         values, concentration = sums.sum(axis=0) / counts.sum(), shares @ shares
-        residuals = sums / counts.sum() - np.outer(shares, values)
-        scatter = np.einsum("bs,bs->s", residuals, residuals) / (1 - concentration)
+        residuals = np.outer(counts, values)
+        residuals -= sums
+        scatter = np.einsum("bs,bs->s", residuals, residuals) / counts.sum() ** 2
+        scatter /= 1 - concentration
         squares = cosines(sums, counts) ** 2
         slow = np.max([squares[:band].mean(axis=0) for band in _BANDS], axis=0)
         rise = np.maximum(_ratio(slow, scatter), 1)
+        share = 1 - 1 / rise
         # A spectrum that rises towards zero frequency goes on rising below the slowest cosine.
-        ways = [(slow * rise**0.25, np.full_like(slow, _SLOW_FREEDOM), 1 - 1 / rise)]
+        # The faster cosines of a band then count for less, and it has fewer degrees of freedom.
+        # Where Bartlett's formula covers such a spectrum, this way need serve only flat ones.
+        ways = [
+            (slow * rise ** (0.25 if bounds is None else 1), _SLOW_FREEDOM / (1 + share**2), share)
+        ]
         if bounds is not None:
             most, missed = bounds
             variance = np.minimum(scatter, most) + missed
@@ -84,7 +91,7 @@ class Estimates:
         student = np.sqrt(self.freedom * np.expm1(score**2 / (self.freedom - 0.5)))
         spread = np.sqrt(1 + student**2 / (2 * self.freedom))
         excess = deficit = self.errors * (student + special.ndtri(chance) * spread)
-        for _ in range(20):
+        for _ in range(12):
             deficit = excess * self._growth(deficit)
         return excess.min(axis=0), deficit.min(axis=0)
 

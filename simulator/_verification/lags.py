@@ -6,9 +6,9 @@ import numpy as np
 from scipy import fft
 
 from .._common.arguments import ComplexArray, RealArray
-from .correlation import HORIZON
 
 _LEAST_PERIOD = 32
+_LEAST_REPEATED = 0.03  # share of the power
 _TONE_BINS = 64
 
 
@@ -34,23 +34,24 @@ def find_repetition(samples: ComplexArray) -> Repetition | None:
     count = len(samples)
     centred = samples - samples.mean()
     sizes = np.abs(centred)
-    phases = (centred / np.where(sizes, sizes, 1)).astype(np.complex64)  # glitches count as one
+    limit = 2 * np.quantile(sizes, 0.99) or sizes.max() or 1  # or two glitches would be a period
+    limited = (centred / np.maximum(sizes, limit)).astype(np.complex64)
     size = fft.next_fast_len(2 * count)
-    spectrum = np.abs(_without_tones(fft.fft(phases, size))) ** 2
+    spectrum = np.abs(_without_tones(fft.fft(limited, size))) ** 2
     sums = np.abs(fft.ihfft(spectrum)[:count])
     overlaps = count - np.arange(count)
-    scores, first = sums**2 / overlaps, max(_LEAST_PERIOD, int(HORIZON * count))
+    scores, first = sums**2 / overlaps, max(_LEAST_PERIOD, count // 16)
     lag = first + int(scores[first:-first].argmax())
     if not scores[lag] > 50 * scores[first:-first].mean():
         return None
-    heights = sums / overlaps / (sums[0] / count)
-    if heights[lag] < 0.05:
+    heights = sums / overlaps
+    if heights[lag] < _LEAST_REPEATED * np.vdot(limited, limited).real / count:
         return None
     # The period is the least fraction of that lag whose multiples, tried here and there, all peak.
     parts = np.arange(1, lag // _LEAST_PERIOD + 1)
     multiples = np.ceil(np.outer([1e-9, *np.sqrt([2, 3, 5, 7, 11, 13, 19]) % 1], parts))
     peaks = heights[np.rint(multiples * lag / parts).astype(int)] > heights[lag] / 2
-    return Repetition(round(lag / parts[peaks.all(axis=0)].max()), float(heights[lag]))
+    return Repetition(round(lag / parts[peaks.all(axis=0)].max()), float(heights[lag] / heights[0]))
 
 
 def find_delay(sent: RealArray, received: RealArray, assumed: int) -> int | None:

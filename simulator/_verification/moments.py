@@ -1,5 +1,6 @@
 """A recording's mean and second moments, entry by entry and along any direction."""
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -45,17 +46,25 @@ class Moments:
         bounds = most.sum(keepdims=True) ** 2, missed.sum(keepdims=True) ** 2
         return Estimates.of(self._batch_powers[:, None], self._counts, bounds)
 
-    def along(self, directions: RealArray, ceilings: RealArray, half: slice) -> Estimates:
-        """The variance along each column, in one half of the recording."""
-        counts = self._counts[half]
-        sums = (self._products[half] @ directions * directions).sum(axis=1)
+    def along(
+        self, directions: RealArray, ceilings: RealArray, parts: Sequence[slice]
+    ) -> Iterator[Estimates]:
+        """The variance along each column, in each part of the recording, with a row of ceilings."""
+        all_sums = np.einsum("bik,ik->bk", self._products @ directions, directions)
         correlation = Correlation(directions.T @ self._excerpts)
-        errors = self._gaussian_errors(correlation, sums.sum(axis=0) / counts.sum(), ceilings)
-        most, missed = np.square(errors) * self._counts.sum() / counts.sum()
-        return Estimates.of(sums, counts, (most, missed))
+        for part, limits in zip(parts, ceilings, strict=True):
+            sums, counts = all_sums[part], self._counts[part]
+            errors = self._gaussian_errors(correlation, sums.sum(axis=0) / counts.sum(), limits)
+            most, missed = np.square(errors) * self._counts.sum() / counts.sum()
+            yield Estimates.of(sums, counts, (most, missed))
 
     def covariance_in(self, half: slice) -> RealArray:
         return self._products[half].sum(axis=0) / self._counts[half].sum()
+
+    def relative_power(self, half: slice) -> float:
+        """Over that of the whole recording."""
+        power, whole = self.covariance_in(half).trace(), self.covariance.trace()
+        return max(float(power / whole), 0.0) if whole > 0 else 1.0
 
     @cached_property
     def noisiest(self) -> tuple[RealArray, float]:

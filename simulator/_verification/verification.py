@@ -28,12 +28,7 @@ class Verification(Verdict):
         symbols: The number of samples on each antenna.
         signal: Their empirical statistics about their mean, as a `Signal`.
         dc_offset: That mean, of shape ``(antennas,)``.
-        correlation_span: The longest lag, up to 1,024, at which they are correlated; 0 if white.
         period: The symbols after which they repeat; 0 if they do not.
-        error: The spectral norm of the augmented covariance's error, over that of the target.
-        error_limit: An upper limit on the true error, exceeded no more often than `false_alarm`.
-        detectable_error: The `error`, in any direction, that nine runs in ten would catch. It is
-            NaN if the samples are too few, or too far from the target, to tell.
         mutual_information: In bits a sample, if received samples were given; else NaN.
         mutual_information_interval: Its 95 % limits.
         delay: The lag of the received samples at which it was taken, in symbols.
@@ -65,12 +60,9 @@ class Verification(Verdict):
             del self._p_values["dc_offset"]
         self._level = false_alarm / len(self._p_values)
         self.passed = all(value >= self._level for value in self._p_values.values())
-        self.correlation_span = self._comparison.correlation_span
         self.signal = Signal._from_gram(batches.covariance)
         real, imaginary = np.split(batches.mean, 2)
         self.dc_offset = frozen(real + 1j * imaginary)
-        self.error, self.error_limit = self._comparison.error(self._level)
-        self.detectable_error = self._comparison.detectable(self._level)
         self._silent = not target.power
         estimate = low = high = math.nan
         self.delay, self._found_delay = 0, None
@@ -78,6 +70,29 @@ class Verification(Verdict):
             joint, self.delay, self._found_delay = alignment
             estimate, low, high, *_ = jackknifed_information(joint, 2 * target.antennas, step)
         self.mutual_information, self.mutual_information_interval = estimate, (low, high)
+
+    @cached_property
+    def correlation_span(self) -> int:
+        """The longest lag, up to 1,024, at which the samples are correlated; 0 if white."""
+        return self._comparison.correlation_span
+
+    @cached_property
+    def error(self) -> float:
+        """The spectral norm of the augmented covariance's error, over that of the target."""
+        return self._comparison.error(self._level)[0]
+
+    @cached_property
+    def error_limit(self) -> float:
+        """An upper limit on the true error, exceeded no more often than `false_alarm`."""
+        return self._comparison.error(self._level)[1]
+
+    @cached_property
+    def detectable_error(self) -> float:
+        """The `error`, in any direction, that nine runs in ten would catch.
+
+        It is NaN if the samples are too few, or too far from the target, to tell.
+        """
+        return self._comparison.detectable(self._level)
 
     @property
     def checks(self) -> pd.DataFrame:
