@@ -14,7 +14,7 @@ from scipy import signal as dsp
 
 from igsim import Signal, verify
 
-SYMBOLS = {1: 10_000, 4: 10_000, 64: 4000}
+ANTENNAS = 1, 4, 64
 FULL_SCALE = 25  # the deviation, in steps, of the strongest direction of an 8-bit signal
 
 
@@ -80,13 +80,18 @@ STREAMS = {
 }
 
 
+def length(kind, antennas):
+    """Short for many antennas, which saves time and is the harder test of the tails."""
+    return 10_000 if antennas < 64 else 4000 if STREAMS[kind] in (white, narrowband) else 8000
+
+
 def recording(rng, kind, antennas):
     """Real-composite samples, their covariance, and the direction of their last stream.
 
     The target is improper, with random axes whose variances span a factor of four. In half of the
     recordings each axis carries one stream, and in the others a random mix of them.
     """
-    rows, symbols = 2 * antennas, SYMBOLS[antennas]
+    rows, symbols = 2 * antennas, length(kind, antennas)
     axes, mix = np.linalg.qr(rng.standard_normal((2, rows, rows)))[0]
     factor = FULL_SCALE * axes * np.sqrt(np.linspace(0.25, 1, rows))
     factor = factor @ mix if rng.random() < 0.5 else factor
@@ -138,6 +143,7 @@ def row(kind, antennas, seeds):
     return {
         "signal": kind,
         "antennas": antennas,
+        "samples": length(kind, antennas),
         "failed at 5 %": np.less(p_values, 0.05).sum(),
         "at 0.1 %": np.less(p_values, 0.001).sum(),
         "printed, %": 100 * pd.Series(claims).median(),
@@ -149,7 +155,7 @@ def row(kind, antennas, seeds):
 
 
 def main(seeds=1000, antennas=None, *kinds):
-    cases = itertools.product([int(antennas)] if antennas else SYMBOLS, kinds or STREAMS)
+    cases = itertools.product([int(antennas)] if antennas else ANTENNAS, kinds or STREAMS)
     for index, (count, kind) in enumerate(cases):
         table = pd.DataFrame([row(kind, count, int(seeds))]).round(1)
         lines = table.to_string(index=False, col_space=11).splitlines()
