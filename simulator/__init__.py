@@ -13,7 +13,8 @@ from ._model.rates import rate_terms, rates
 from ._model.schedule import Schedule, Slot
 from ._model.signal import Signal
 from ._simulation.report import Report
-from ._simulation.simulate import simulate, symbols_needed
+from ._simulation.simulate import simulate
+from ._simulation.symbols import symbols_needed
 from ._verification.verification import Verification
 from ._verification.verify import verify
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from .._common.arguments import RealArray, complex_matrix, numeric
 from .channel import Channel
-from .impairments import Impairments, distortion_shares, mixers_of, radiated
+from .distortion import Distortion, distortion_of
+from .impairments import Impairments, mixers_of, radiated
 from .schedule import Signals, Slot, schedule_for
 from .signal import Signal
 
@@ -112,28 +114,23 @@ def receptions_from(
     channel: Channel,
     factors: Sequence[RealArray],
     impairments: Impairments | None,
-    means: Sequence[RealArray] | None = None,
+    distortion: Distortion | None = None,
 ) -> list[Reception]:
     """The same, from a factor of each radiated signal; `wanted` keeps the factor's columns.
 
-    The signals' real-composite `means` are no part of any covariance, but they cause distortion.
+    By default the `distortion` is the one that these signals cause.
     """
-    edges = np.cumsum([0, *map(len, factors)]).tolist()
-    shares = distortion_shares(impairments, channel.users)
-    if shares is not None:
-        mean = np.zeros(edges[-1]) if means is None else np.concatenate(means)
-        users = zip(factors, np.split(mean, edges[1:-1]), shares[0], strict=True)
-        sent_distortion = np.concatenate([_distortion(*user) for user in users])
+    edges = [0, *itertools.accumulate(map(len, factors))]
+    distortion = distortion or distortion_of(channel, factors, impairments)
     result = []
     for k, mixer in enumerate(mixers_of(impairments, "receive", channel.users)):
         links = channel._real_rows[k]
         parts = [links[:, edges[j] : edges[j + 1]] @ factor for j, factor in enumerate(factors)]
         wanted = parts[k]
         noise = np.full(len(links), np.sqrt(channel.noise[k] / 2))
-        if shares is not None:
-            parts.append(links * sent_distortion)
-            arriving = np.concatenate(parts, axis=1)
-            noise = np.hypot(noise, _distortion(arriving, links @ mean, shares[1, k]))
+        if distortion:
+            parts.append(links * distortion.transmit)
+            noise = np.hypot(noise, distortion.receive[k])
         parts[k] = np.diag(noise)
         unwanted = np.concatenate(parts, axis=1)
         snr = (np.vdot(wanted, wanted) + np.vdot(unwanted, unwanted)) / channel.noise[k]
@@ -148,12 +145,6 @@ def receptions_from(
             wanted, unwanted = matrix @ wanted, matrix @ unwanted
         result.append(Reception(wanted, unwanted))
     return result
-
-
-def _distortion(factor: RealArray, mean: RealArray, share: float) -> RealArray:
-    """Each real row's deviation, for circular noise with `share` of each antenna's power."""
-    powers = (np.square(factor).sum(axis=1) + mean**2).reshape(2, -1).sum(axis=0)
-    return np.tile(np.sqrt(share * powers / 2), 2)
 
 
 def real_combiners(channel: Channel, combiners: Combiners) -> list[RealArray | None]:

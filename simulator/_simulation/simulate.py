@@ -1,33 +1,35 @@
 """Sending symbols over the channel and holding what arrives against the theory."""
 
-from __future__ import annotations
-
-import math
-import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._common.arguments import MAX_SEED, RealArray, probability, whole_number
+from .._common.arguments import (
+    MAX_RECORDED_ANTENNAS,
+    MAX_SEED,
+    non_negative,
+    probability,
+    whole_number,
+)
 from .._common.progress import Progress
+from .._loop.batch_moments import batch_moments
 from .._loop.chunks import MAX_SYMBOLS, Chunks
-from .._loop.generator import source_from
-from .._loop.link import build_link
+from .._loop.functions import AnyPrecoder, given_blocks, has_function, link_for
+from .._loop.generator import Source, source_from
 from .._loop.moments import joint_moments
 from .._model.channel import Channel
-from .._model.impairments import Impairments, mixers_of, radiated
-from .._model.precoder import Precoder
+from .._model.impairments import Impairments, radiated
 from .._model.rates import Combiners, real_combiners, receptions
-from .._model.schedule import (
-    Schedule,
-    Signals,
-    one_for_each_user,
-    schedule_for,
-    symbols_by_slot,
-)
-from .._statistics.information import Z_95
-from .measurement import Measurement, compare
+from .._model.schedule import Signals, schedule_for, symbols_by_slot
+from .._model.signal import Signal
+from .._verification.batches import Batches
+from .distribution_free import distribution_free_tests
+from .gaussian import gaussian_tests
+from .measurement import Measurement, Receiver, Tests, receivers
+from .precoders import Precoders, precoders_by_slot
 from .report import Report
+from .symbols import both_ends, least_symbols
 
 
 def simulate(
@@ -35,33 +37,46 @@ def simulate(
     signals: Signals,
     symbols: int = 10**6,
     seed: int = 0,
-    precoders: Sequence[Precoder] | None = None,
+    precoders: Precoders = None,
     false_alarm: float = 1e-3,
     threads: int | None = None,
     *,
+    tolerance: float = 0.0,
     combiners: Combiners = None,
     impairments: Impairments | None = None,
     progress: bool | None = None,
 ) -> Report:
     """Precode and send circular Gaussian codewords, and test the samples against `signals`.
 
+    Every symbol goes through ``y_k = sum_j H[k][j] @ x_j + n_k``. The second moments of ``x_k`` and
+    ``y_k``, and their mutual information, are then held against what the targets predict.
+
     Args:
         channel: The channel and its noise.
-        signals: Each user's target `Signal`, or a `Schedule`, whose slots divide the symbols.
-        symbols: How many symbol vectors each user sends. Memory does not depend on it.
+        signals: Each user's target `Signal`, or a `Schedule`.
+        symbols: How many symbol vectors each user sends. Memory does not depend on it. A schedule
+            divides them by its shares, but gives a short slot enough to be tested.
         seed: Fixes every sample, whatever the number of threads.
-        precoders: Precoders to test; by default `Precoder.from_signal` of each target.
+        precoders: What to test. For each user a `Precoder`, a function, or None for the target's
+            own precoder; for a schedule, one such list (or None) for each slot. A function maps
+            ``(antennas, n)`` circular codewords of unit variance to ``(antennas, n)`` samples. It
+            gets its blocks in order, so it may keep state.
         false_alarm: The chance that a correct system fails any check.
-        threads: By default all cores.
+        threads: By default all cores. Functions are called on the caller's thread only.
+        tolerance: The relative error in a transmitted signal that is no fault: 0.01 for 1 %.
         combiners: Measure the rates after these receivers; see `rates`.
-        impairments: I/Q imbalance, applied to every sample and allowed for in the targets.
+        impairments: I/Q imbalance and distortion, applied to every sample and allowed for in the
+            targets.
         progress: Whether to show a progress line; by default only in runs of over two seconds.
 
-    >>> from igsim import Signal
-    >>> channel, targets = Channel([[1, 0.5j], [0.5, 1]]), [Signal(10, 8j), Signal(10)]
-    >>> simulate(channel, targets, symbols=100_000).passed
+    Returns:
+        A `Report`, with the verdict, the measured rates and the likely cause of any failure.
+
+    >>> from igsim import Channel, Precoder, Signal, simulate
+    >>> channel, targets = Channel([[1, 0.5j], [0.5, 1]]), [Signal(10, 8j), Signal(9)]
+    >>> simulate(channel, targets, symbols=100_000, precoders=[None, lambda d: 3 * d]).passed
     True
-    >>> linear = [Precoder(10**0.5), Precoder(10**0.5)]
+    >>> linear = [Precoder(10**0.5), None]
     >>> print(simulate(channel, targets, symbols=100_000, precoders=linear).failures[0])
     User 0: the transmitted signal is off by ... Likely cause: pseudo-covariance missing ...
     """
@@ -69,77 +84,67 @@ def simulate(
     symbols = whole_number(symbols, "symbols", most=MAX_SYMBOLS)
     seed = whole_number(seed, "seed", most=MAX_SEED)
     false_alarm = probability(false_alarm, "false_alarm")
-    projections = real_combiners(channel, combiners)
-    if precoders is not None:
-        if len(slots) > 1:
-            raise ValueError("precoders can only be held against one set of signals, not slots")
-        precoders = one_for_each_user(channel, precoders, Precoder)
-    if symbols < (least := _least_in_all(channel, slots)):
+    if (tolerance := non_negative(tolerance, "tolerance")) >= 1:
+        raise ValueError(f"tolerance is a share below 1 (0.01 for 1 %), not {tolerance}")
+    ends = receivers(channel, impairments, real_combiners(channel, combiners))
+    used = precoders_by_slot(channel, slots, precoders)
+    functions = any(map(has_function, used))
+    least = _least(channel, symbols, gaussian=not (functions or tolerance))
+    counts = symbols_by_slot(slots, symbols, least)
+    measurements = []
+    with Progress(sum(counts), progress) as line:
+        run = _Run(channel, impairments, ends, tolerance, threads, line)
+        for index, (slot, count) in enumerate(zip(slots, counts, strict=True)):
+            tests = run.test(slot.signals, used[index], source_from(seed, index), count)
+            measurements += [
+                Measurement(k, index, slot.share, count, ends[k].noise, found)
+                for k, found in enumerate(tests)
+            ]
+    return Report(measurements, channel.uses, false_alarm, tolerance, functions)
+
+
+@dataclass(frozen=True)
+class _Run:
+    """What all slots share."""
+
+    channel: Channel
+    impairments: Impairments | None
+    receivers: list[Receiver]
+    tolerance: float
+    threads: int | None
+    progress: Progress
+
+    def test(
+        self, signals: Sequence[Signal], precoders: list[AnyPrecoder], source: Source, symbols: int
+    ) -> Iterable[Tests]:
+        channel, impairments = self.channel, self.impairments
+        link = link_for(channel, precoders, impairments)
+        if has_function(precoders) or self.tolerance:
+            blocks = given_blocks(link, precoders, impairments, source, symbols)
+            sums = batch_moments(link, source, blocks, symbols, self.threads, self.progress)
+            batches = [Batches(*own) for own in sums]
+            return distribution_free_tests(
+                batches, channel, signals, precoders, impairments, self.receivers, self.tolerance
+            )
+        sent, expected = radiated(signals, impairments), receptions(channel, signals, impairments)
+        chunks = Chunks.plan(symbols, link.cost, self.threads, self.progress)
+        return [
+            gaussian_tests(joint, symbols, sent[k].real_composite, expected[k], self.receivers[k])
+            for k, joint in enumerate(joint_moments(link, source, chunks))
+        ]
+
+
+def _least(channel: Channel, symbols: int, gaussian: bool) -> int:
+    """The symbols that a slot needs, if the tests suit this channel and these symbols at all."""
+    widest = max(channel.transmit_antennas + channel.receive_antennas)
+    if not gaussian and widest > MAX_RECORDED_ANTENNAS:
+        raise ValueError(
+            f"precoder functions and a tolerance are tested on up to {MAX_RECORDED_ANTENNAS} "
+            f"antennas at each end of a link, but this channel has {widest}"
+        )
+    if symbols < (least := least_symbols(channel, gaussian)):
         raise ValueError(
             f"symbols={symbols} is too few to test the statistics of user "
-            f"{np.argmax(_antennas(channel))}; use at least {least}"
+            f"{np.argmax(both_ends(channel))}; use at least {least}"
         )
-    counts = symbols_by_slot(slots, symbols)
-    direct_links = _direct_links(channel, impairments)
-    measurements = []
-    with Progress(symbols, progress) as line:
-        for index, (slot, count) in enumerate(zip(slots, counts, strict=True)):
-            sent = radiated(slot.signals, impairments)
-            expected = receptions(channel, slot.signals, impairments)
-            used = precoders or [Precoder.from_signal(signal) for signal in slot.signals]
-            link = build_link(channel, used, impairments)
-            chunks = Chunks.plan(count, link.cost, threads, line)
-            for k, joint in enumerate(joint_moments(link, source_from(seed, index), chunks)):
-                target, noise = sent[k].real_composite, float(channel.noise[k])
-                found = compare(joint, count, target, expected[k], direct_links[k], projections[k])
-                measurements.append(Measurement(k, index, slot.share, count, noise, *found))
-    return Report(measurements, channel.uses, false_alarm)
-
-
-def symbols_needed(
-    channel: Channel, signals: Signals, precision: float, combiners: Combiners = None
-) -> int:
-    """The symbols that give every rate a 95 % interval of plus or minus `precision` bits.
-
-    >>> from igsim import Signal
-    >>> symbols_needed(Channel([[1]]), [Signal(10)], precision=0.01)
-    145374
-    """
-    if not isinstance(precision, numbers.Real) or not 0 < precision < math.inf:
-        raise ValueError(f"precision must be a positive number of bits, not {precision!r}")
-    slots, projections = schedule_for(channel, signals), real_combiners(channel, combiners)
-    # A rate's variance is linear / symbols + quadratic / symbols**2.
-    linear, quadratic = np.zeros(channel.users), np.zeros(channel.users)
-    for slot in slots:
-        for k, reception in enumerate(receptions(channel, slot.signals)):
-            sinrs = reception.sinrs(projections[k])
-            linear[k] += slot.share * (sinrs / (1 + sinrs)).sum()
-            quadratic[k] += reception.wanted.size / 2
-    variance = max(precision * math.log(2) * channel.uses / Z_95, 1e-20) ** 2
-    needed = ((linear + np.sqrt(linear**2 + 4 * variance * quadratic)) / (2 * variance)).max()
-    if needed > MAX_SYMBOLS:
-        raise ValueError(f"a precision of {precision:g} bit needs over {MAX_SYMBOLS:,} symbols")
-    return max(math.ceil(needed), _least_in_all(channel, slots))
-
-
-def least_symbols(channel: Channel) -> int:
-    """The fewest symbols a slot for which the checks are calibrated: five a real dimension."""
-    return max(100, 10 * max(_antennas(channel)))
-
-
-def _antennas(channel: Channel) -> list[int]:
-    return [m + n for m, n in zip(channel.transmit_antennas, channel.receive_antennas, strict=True)]
-
-
-def _least_in_all(channel: Channel, slots: Schedule) -> int:
-    return math.ceil(least_symbols(channel) / min(slot.share for slot in slots) - 1e-6)
-
-
-def _direct_links(channel: Channel, impairments: Impairments | None) -> list[RealArray]:
-    """The model's real-composite map from each ``x_k`` to its ``y_k``."""
-    links, start = [], 0
-    for k, mixer in enumerate(mixers_of(impairments, "receive", channel.users)):
-        link = channel._real_rows[k][:, start : start + 2 * channel.transmit_antennas[k]]
-        links.append(mixer.matrix(len(link) // 2) @ link if mixer else link)
-        start += link.shape[1]
-    return links
+    return least

@@ -13,6 +13,8 @@ from .._common.dense import factorise
 from .._statistics.diagnosis import DETECTION_PROBABILITY
 from .._statistics.whitening import whitening, with_pivots
 
+_QUANTILES = (np.arange(64) + 0.5) / 64
+
 
 @dataclass(frozen=True)
 class WishartTest:
@@ -58,14 +60,33 @@ def _divergence(whitened: RealArray) -> float:
     return total
 
 
+@functools.lru_cache(maxsize=256)
 def detectable_power_error(symbols: int, rank: int, level: float) -> float:
-    """The relative error in power that a test at this `level` catches nine times in ten."""
+    """The relative excess in power that a test at this `level` catches nine times in ten.
+
+    The statistic is the sum of two independent parts: one for the shape of the sample covariance,
+    which ignores its power, and ``count * (e - log(1 + e))`` for the relative excess ``e`` of its
+    trace, which is a chi-square of ``count`` degrees. A shortfall is easier to catch.
+    """
     if not rank:
         return 0.0
-    freedom = rank * (rank + 1) / 2
-    shift = special.chndtrinc(special.chdtri(freedom, level), freedom, 1 - DETECTION_PROBABILITY)
-    root = math.sqrt(2 * shift / (symbols * rank))
-    return root + root**2 / 3  # solves e - log(1 + e) = root**2 / 2 to second order
+    shape, scale = _null_law(symbols, rank)
+    room, count = np.array([scale * special.gammainccinv(shape, level)]), symbols * rank
+    if rank > 1:  # the trace's part has a mean of 1 and a variance of 2
+        mean, variance = shape * scale - 1, shape * scale**2 - 2
+        room = room - variance / mean * special.gammaincinv(mean**2 / variance, _QUANTILES)
+    divergence = np.maximum(room, 1e-6) / count
+    excess = np.sqrt(2 * divergence) + divergence
+    for _ in range(6):  # Newton's method, from above
+        excess -= (excess - np.log1p(excess) - divergence) * (1 + excess) / excess
+    low, high = 0.0, 4 * float(excess.max()) + 10 / math.sqrt(count)
+    for _ in range(20):
+        middle = (low + high) / 2
+        # A chi-square's cube root is nearly normal (Wilson and Hilferty).
+        scores = 1 - 2 / (9 * count) - np.cbrt((1 + excess) / (1 + middle))
+        caught = special.ndtr(scores * math.sqrt(4.5 * count)).mean()
+        low, high = (middle, high) if caught < DETECTION_PROBABILITY else (low, middle)
+    return high
 
 
 @functools.lru_cache(maxsize=256)

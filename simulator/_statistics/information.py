@@ -9,7 +9,8 @@ from scipy import special
 
 from .._common.arguments import RealArray
 from .._common.composite import round_off
-from .saddlepoint import confidence_limit, normal_score
+from .diagnosis import DETECTION_PROBABILITY
+from .saddlepoint import confidence_limit, normal_score, quantile
 from .whitening import whitening
 
 Z_95 = 1.959963984540054
@@ -47,6 +48,20 @@ class Information:
             return float(not true_modes.any())
         score = normal_score(float(self.modes.sum()), true_modes, 1.0, self.bias, self.freedom)
         return math.erfc(abs(score) / math.sqrt(2))
+
+    def detectable(self, true_modes: RealArray, level: float) -> float:
+        """The excess over ``true_modes.sum()`` that a test at `level` catches nine times in ten.
+
+        An excess is harder to catch than a shortfall, since the scatter grows with the rate.
+        """
+        if not self.freedom:
+            return 0.0
+        true, critical = float(true_modes.sum()), -float(special.ndtri(level / 2))
+        law = self.bias, self.freedom
+        threshold = quantile(true_modes, *law, critical)
+        shares = true_modes / true if true else np.ones(1)
+        caught = confidence_limit(threshold, shares, *law, -special.ndtri(DETECTION_PROBABILITY))
+        return caught - true
 
 
 def estimate_information(xx: RealArray, xy: RealArray, yy: RealArray, symbols: int) -> Information:

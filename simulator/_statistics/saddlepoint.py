@@ -73,3 +73,18 @@ def confidence_limit(
         else:
             high = middle
     return low if score > 0 else high
+
+
+def quantile(modes: RealArray, bias: float, freedom: float, score: float) -> float:
+    """The observed value that has this positive `score`."""
+    low = float(modes.sum())
+    high = low + bias
+    while normal_score(high, modes, 1.0, bias, freedom) < min(score, _OUT_OF_REACH):
+        low, high = high, 3 * high - 2 * low
+    for _ in range(14):
+        middle = (low + high) / 2
+        if normal_score(middle, modes, 1.0, bias, freedom) < score:
+            low = middle
+        else:
+            high = middle
+    return high
