@@ -68,8 +68,6 @@ class IQImbalance:
         identity = np.eye(whole_number(antennas, "antennas", 1, MAX_ANTENNAS), dtype=np.complex128)
         return real_map(mu * identity, nu * identity)
 
-    _matrix = matrix
-
     def distort(self, signal: Signal) -> Signal:
         """The statistics of ``mu * x + nu * conj(x)``.
 
