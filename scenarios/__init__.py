@@ -4,12 +4,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._analysis.distribution_figures import plot_distribution as plot_distribution
+    from ._analysis.distribution_figures import plot_outage as plot_outage
     from ._analysis.error_rate_figure import plot_error_rates as plot_error_rates
     from ._analysis.estimate_figure import plot_estimate_error as plot_estimate_error
     from ._analysis.iq_figure import plot_iq as plot_iq
+    from ._analysis.latex import latex_table as latex_table
     from ._analysis.rate_figures import plot_gain as plot_gain
     from ._analysis.rate_figures import plot_rates as plot_rates
     from ._analysis.region_figure import plot_region as plot_region
+    from ._analysis.saving import save_figure as save_figure
     from ._analysis.statistics import paired_gain as paired_gain
     from ._analysis.statistics import summarise as summarise
     from ._channel_files.channels import read_channels as read_channels
@@ -26,19 +30,23 @@ if TYPE_CHECKING:
 _MODULES = {
     "Scenario": "._schema.scenario",
     "export_results": "._store.export",
+    "latex_table": "._analysis.latex",
     "load_design": "._store.reading",
     "load_results": "._store.reading",
     "load_scenario": "._study.loading",
     "paired_gain": "._analysis.statistics",
+    "plot_distribution": "._analysis.distribution_figures",
     "plot_error_rates": "._analysis.error_rate_figure",
     "plot_estimate_error": "._analysis.estimate_figure",
     "plot_gain": "._analysis.rate_figures",
     "plot_iq": "._analysis.iq_figure",
+    "plot_outage": "._analysis.distribution_figures",
     "plot_rates": "._analysis.rate_figures",
     "plot_region": "._analysis.region_figure",
     "read_channels": "._channel_files.channels",
     "read_recording": "._recording_files.recording",
     "run": "._study.run",
+    "save_figure": "._analysis.saving",
     "summarise": "._analysis.statistics",
     "write_report": "._report.study",
 }

@@ -1,118 +1,112 @@
-"""Bit and symbol error rates against SNR."""
+"""Bit, symbol and block error rates against SNR or a swept key."""
 
-import itertools
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.markers import CARETDOWNBASE
 
 from simulator._common.arguments import unknown
-from simulator._common.choices import levels_of
+from simulator._common.choices import MODULATIONS, levels_of
 
-from .points import DETECTION, chosen, each_once, has_error_rates, require_columns
+from .columns import DETECTION, By, column_names, grouped, has_values, require_columns
+from .curves import abscissa, select
+from .drawing import draw_probabilities
+from .points import each_once
 from .statistics import t_margin
-from .style import axes_or_new, key, legend, looks
+from .style import axes_or_new, legend
 
-_NAMES = {"ber": "Bit error rate", "ser": "Symbol error rate"}
-_DASHES = ("-", (0, (4, 2)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2)), (0, (2, 3.5)))
-_CURVE = ["method", *DETECTION]
+ERROR_RATES = {"ber": "Bit error rate", "ser": "Symbol error rate", "bler": "Block error rate"}
 
 
 def plot_error_rates(
     frame: pd.DataFrame,
     metric: str = "ber",
     *,
+    x: str | None = None,
+    by: By = (),
     objective: int | None = None,
     user: int | None = None,
     ax: Axes | None = None,
+    **where: Any,
 ) -> Axes:
-    """A curve against SNR for each method, modulation and receiver, with 95 % intervals.
+    """A waterfall curve for each method, modulation and receiver, with 95 % intervals.
 
-    Where no error was seen, an arrow hangs from the upper limit. A maximally improper signal
-    carries half the bits, so the legend gives each method's real streams for each user.
+    Where no error was seen, an arrow hangs from the upper limit. With one alphabet, a maximally
+    improper signal carries half the bits, so the legend gives each method's real streams for each
+    user, or else the bits that a user sends in each channel use.
 
     Args:
-        frame: The results of a study with ``modulations``.
-        metric: ``"ber"`` or ``"ser"``.
+        frame: The results of a study with ``modulations`` or with coded links.
+        metric: ``"ber"``, ``"ser"``, or ``"bler"`` for the blocks of a coded link.
+        x: The column along the axis: by default ``"snr_db"``, or for one SNR the swept key.
+        by: Further columns for each of whose values a method gets a curve of its own.
         objective: Which profile or weights, if the study has several.
-        user: Whose errors. By default the users are pooled, by the bits or symbols they send.
+        user: Whose errors. By default the users are pooled; for ``"ber"``, by the bits they send.
         ax: Where to draw; by default a new figure, one column wide.
+        **where: Which value of each other key that varies, such as ``snr_db=10``.
 
-    >>> from igsim import run
+    Returns:
+        The axes, for `save_figure` or further changes.
+
+    >>> from igsim import plot_error_rates, run
     >>> keys = {"snr_db": [0, 6], "methods": "tdma", "modulations": "qpsk", "symbols": 1000}
     >>> plot_error_rates(run(keys | {"channel": {"matrix": [[1]]}})).get_ylabel()
     'Bit error rate'
     """
-    curves = error_curves(frame, metric, objective, user)
-    ax, styles = axes_or_new(ax), looks(curves["method"])
-    kinds = list(dict.fromkeys(zip(curves["modulation"], curves["receiver"], strict=True)))
-    dashes = dict(zip(kinds, itertools.cycle(_DASHES)))
-    ax.set(yscale="log", xlabel="SNR (dB)", ylabel=_NAMES[metric])
-    for (method, *kind), rows in curves.groupby(_CURVE, sort=False, observed=True):
-        look, seen, unseen = styles[method], rows[rows["mean"] > 0], rows[rows["mean"] == 0]
-        line = look.points(linestyle=dashes[tuple(kind)], label=", ".join([method, *kind]))
-        ax.plot(rows["snr_db"], rows["mean"].where(rows["mean"] > 0), **line)
-        ax.vlines(seen["snr_db"], seen["low"], seen["high"], color=look.colour, linewidth=0.7)
-        snr, limit = unseen["snr_db"], unseen["high"]
-        ax.plot(snr, limit, **look.points(marker="_", ms=6))
-        ax.vlines(snr, limit / 1.6, limit, color=look.colour, linewidth=0.7)
-        ax.plot(snr, limit / 1.6, **look.points(marker=CARETDOWNBASE, mfc=look.colour, ms=3))
-    shown = curves["mean"].where(curves["mean"] > 0, curves["high"])
-    ax.set_ylim(shown.min() / 4, min(1, 3 * shown.max()))
-
-    streams = curves.groupby("method", observed=True)["streams"]
-    entries = [(_labelled(m, streams.get_group(m)), look.handle()) for m, look in styles.items()]
-    entries += [(", ".join(kind), key(linestyle=dashes[kind])) for kind in kinds]
-    if (curves["mean"] == 0).any():
-        entries.append(
-            ("no error: upper limit", key(marker=r"$\downarrow$", mew=0, linestyle="none"))
-        )
-    legend(ax, entries, handlelength=2.6)
+    where |= {"objective": objective, "user": user}
+    require_columns(frame)
+    by = list(dict.fromkeys([*column_names(by), *(name for name in DETECTION if name in frame)]))
+    selection = select(frame, x or abscissa(frame, by, where), by, where)
+    table = error_curves(selection.rows, metric, selection.keys)
+    ax = axes_or_new(ax)
+    limits = draw_probabilities(ax, list(selection.curves(table, ["mean", "low", "high", "bits"])))
+    ax.set_ylabel(ERROR_RATES[metric])
+    selection.label_abscissa(ax)
+    loads = {method: _load(rows, metric) for (method,), rows in grouped(table, ["method"])}
+    legend(ax, selection.entries(table, loads) + limits)
     return ax
 
 
 def error_curves(
-    frame: pd.DataFrame, metric: str = "ber", objective: int | None = None, user: int | None = None
+    frame: pd.DataFrame, metric: str = "ber", keys: Sequence[str] = ("snr_db", *DETECTION)
 ) -> pd.DataFrame:
-    """``mean``, ``low``, ``high`` and ``streams`` for each curve and SNR.
+    """``mean``, ``low``, ``high`` and a user's ``bits`` for each method and value of the `keys`.
 
     One channel keeps the simulator's intervals, averaged over the users. Several get Student's t
     interval over the draws, widened to the simulator's where that is wider.
     """
-    if metric not in _NAMES:
-        raise unknown("metric", metric, _NAMES)
+    if metric not in ERROR_RATES:
+        raise unknown("metric", metric, ERROR_RATES)
+    if not has_values(frame, metric):
+        wanted = "a code or target_bler" if metric == "bler" else 'modulations = ["qpsk"]'
+        raise ValueError(f"frame has no error rates of this kind; give the scenario {wanted}")
     measured = {metric: "mean", f"{metric}_low": "low", f"{metric}_high": "high"}
-    keys = [*_CURVE, "snr_db"]
+    by, keys = keys, list(dict.fromkeys(["method", *keys]))
     require_columns(frame, *keys, *measured, "objective", "draw", "user", "bits_per_symbol")
-    frame = each_once(chosen(frame, "objective", objective), keys)
-    frame = frame if user is None else chosen(frame, "user", user)
-    if not has_error_rates(frame):
-        raise ValueError('frame has no error rates; give the scenario modulations = ["qpsk"]')
-    frame = frame[frame[metric].notna()]
-    weight = frame["bits_per_symbol"] if metric == "ber" else pd.Series(1.0, frame.index)
+    frame = each_once(frame, keys, by).dropna(subset=metric)
+    bits = frame["bits_per_symbol"] * (frame["code_rate"] if metric == "bler" else 1)
+    weight = bits if metric == "ber" else pd.Series(1.0, frame.index)
     sums = frame[list(measured)].rename(columns=measured).mul(weight, axis=0)
-    sums = sums.assign(weight=weight, streams=_streams(frame), users=1).join(frame[[*keys, "draw"]])
-    draws = sums.groupby([*keys, "draw"], sort=False, observed=True).sum()
-    totals = draws.groupby(keys, sort=False, observed=True).transform("sum")
+    sums = sums.assign(weight=weight, bits=bits, senders=1).join(frame[[*keys, "draw"]])
+    draws = grouped(sums, [*keys, "draw"]).sum().reset_index()
+    totals = grouped(draws, keys)[["mean", "weight"]].transform("sum")
     draws["residual"] = draws["mean"] - totals["mean"] / totals["weight"] * draws["weight"]
-    groups = draws.groupby(keys, sort=False, observed=True)
+    groups = grouped(draws, keys)
     means = groups.mean()
     curves = means[["mean", "low", "high"]].div(means["weight"], axis=0)
     margin = t_margin(groups["residual"].std(), groups.size(), 0.95) / means["weight"]
     curves["low"] = np.fmin(curves["low"], curves["mean"] - margin).clip(lower=0)
     curves["high"] = np.fmax(curves["high"], curves["mean"] + margin).clip(upper=1)
-    curves["streams"] = means["streams"] / means["users"]
-    return curves.reset_index().sort_values("snr_db", kind="stable")
+    curves["bits"] = means["bits"] / means["senders"]
+    return curves.reset_index()
 
 
-def _streams(frame: pd.DataFrame) -> pd.Series:
-    bits = {name: np.log2(levels_of(name)) for name in frame["modulation"].unique()}
-    return frame["bits_per_symbol"] / frame["modulation"].map(bits).astype(float)
-
-
-def _labelled(method: str, streams: pd.Series) -> str:
-    span = " to ".join(
-        dict.fromkeys(f"{round(end, 1):g}" for end in (streams.min(), streams.max()))
-    )
-    return f"{method} ({span} stream{'' if span == '1' else 's'})"
+def _load(curves: pd.DataFrame, metric: str) -> str:
+    """What a method's users send, without which its error rate cannot be compared."""
+    load, noun = curves["bits"], "bit"
+    if metric != "bler" and "modulation" in curves and curves["modulation"].isin(MODULATIONS).all():
+        load, noun = load / [np.log2(levels_of(name)) for name in curves["modulation"]], "stream"
+    span = " to ".join(dict.fromkeys(f"{round(end, 1):g}" for end in (load.min(), load.max())))
+    return f" ({span} {noun}{'s' * (span != '1')})"

@@ -1,6 +1,7 @@
 """Samples in the complex plane, beside the ellipse that their target predicts."""
 
 import numpy as np
+import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from simulator import Signal
 from simulator._common.arguments import ComplexArray, numeric, whole_number
 
+from .saving import attach
 from .style import axes_or_new, legend, looks
 
 _DOTS_SHOWN = 3000
@@ -28,7 +30,10 @@ def plot_iq(
         antenna: Which antenna to show.
         ax: Where to draw; by default a new figure.
 
-    >>> from igsim import Channel, Precoder, waveforms
+    Returns:
+        The axes, for `save_figure` or further changes.
+
+    >>> from igsim import Channel, Precoder, Signal, plot_iq, waveforms
     >>> target = Signal(1, 0.8j)
     >>> block = next(waveforms(Channel([[1]]), [Precoder.from_signal(target)], symbols=2000))
     >>> plot_iq(block.x[0], target).get_xlabel()
@@ -51,10 +56,13 @@ def plot_iq(
     curves = []
     if target:
         moments = (part[antenna, antenna] for part in (target.covariance, target.pseudo_covariance))
-        curves.append(("target", _ellipse(*moments), styles[1].line(linewidth=1.6)))
+        curves.append(("target", _ellipse(*moments), styles[1].line(linewidth=1.6, linestyle="-")))
     measured = _ellipse(np.mean(np.abs(x) ** 2), np.mean(x**2))
     curves.append(("measured", measured, {"color": "black", "linewidth": 0.7, "dashes": (4, 3)}))
     entries = [(name, ax.plot(z.real, z.imag, label=name, **look)[0]) for name, z, look in curves]
+    attach(ax.collections[-1], "samples", pd.DataFrame({"re": dots.real, "im": dots.imag}))
+    for (name, line), (_, z, _) in zip(entries, curves, strict=True):
+        attach(line, name, pd.DataFrame({"re": z.real, "im": z.imag}))
     shown = np.concatenate([dots, *(z for _, z, _ in curves)])
     reach = 1.1 * np.abs(shown.view(float)).max() or 1.0
     ax.set(xlabel="In-phase", ylabel="Quadrature", xlim=(-reach, reach), ylim=(-reach, reach))

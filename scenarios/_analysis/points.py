@@ -1,119 +1,133 @@
 """From one row for each user to one number for each point of a study."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simulator._common.arguments import unknown
+from .columns import DETECTION, By, column_names, grouped, has_values, require_columns, swept
+from .comparable import comparable
+from .metrics import OTHER_OBJECTIVES, POWER, Metric, metric_named
 
-METRICS = {
-    "value": "Objective",
-    "sum_rate": "Sum rate",
-    "min_rate": "Smallest rate",
-    "rate": "Rate",
-    "sum_gmi": "Sum GMI",
-    "min_gmi": "Smallest GMI",
-    "gmi": "GMI",
+_FLOOR_TOLERANCE = 1e-5  # of the rate; solve keeps a floor ten times closer
+_RESULTS = ("draws", "mean", "low", "high", "gain", "percent", "base", "sign", "feasible")
+_NEEDS = {
+    "gmi": "error rates; give the scenario modulations",
+    "goodput": "coded links; give the scenario a code or target_bler",
 }
-OF_EACH_USER = ("rate", "gmi")
-DETECTION = ("modulation", "receiver")
-By = str | Sequence[str]
 
 
-def require_columns(frame: Any, *names: str) -> None:
-    if not isinstance(frame, pd.DataFrame):
-        raise ValueError(
-            f"frame must be the DataFrame from run or load_results, not {type(frame).__name__}"
-        )
-    for name in names:
-        if name not in frame:
-            raise ValueError(f"frame has no column {name!r}; it has {', '.join(map(str, frame))}")
-    if frame.empty:
-        raise ValueError("frame has no rows")
-
-
-def chosen(frame: pd.DataFrame, column: str, value: Any) -> pd.DataFrame:
-    """The rows with this `value`, which may be None if the column holds only one."""
-    present = frame[column].unique().tolist()
-    listing = ", ".join(map(str, present[:12])) + (", ..." if len(present) > 12 else "")
-    if value is None and len(present) > 1:
-        raise ValueError(f"the results have several values of {column}; give one of {listing}")
-    if value is not None and value not in present:
-        raise ValueError(f"no row has {column} = {value!r}; there are: {listing}")
-    return frame if value is None else frame[frame[column] == value]
-
-
-def group_keys(metric: str, by: By = ()) -> list[str]:
+def group_keys(frame: pd.DataFrame, metric: str, by: By = ()) -> list[str]:
     """The columns that stay fixed while the draws vary."""
-    if metric not in METRICS:
-        raise unknown("metric", metric, METRICS)
-    extra = [by] if isinstance(by, str) else list(by)
+    quantity, extra = metric_named(metric), column_names(by)
     if "draw" in extra:
         raise ValueError("by cannot hold 'draw': the statistics are taken over the draws")
-    if "user" in extra and metric not in OF_EACH_USER:
+    if "user" in extra and quantity.over_users != "each":
         raise ValueError(f"{metric!r} is one number for all users; use metric='rate'")
-    detection = DETECTION if metric.endswith("gmi") else ()
-    users = ["user"] if metric in OF_EACH_USER else []
-    return list(dict.fromkeys([*extra, "snr_db", "objective", "method", *detection, *users]))
+    detection = DETECTION if quantity.measured else ()
+    users = ["user"] if quantity.over_users == "each" else []
+    keys = [*extra, *swept(frame), "snr_db", "objective", "method", *detection, *users]
+    if taken := [key for key in keys if key in _RESULTS]:
+        raise ValueError(f"the column {taken[0]!r} has the name of a result; rename it")
+    return list(dict.fromkeys(keys))
 
 
-def each_once(frame: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+def each_once(frame: pd.DataFrame, keys: Sequence[str], by: By = ()) -> pd.DataFrame:
     """One row for each of the `keys`, draw and user; every modulation repeats a design's rates."""
-    keys = list(dict.fromkeys([*keys, "draw", "user"]))
+    compared = {"method", "draw", "user"} - set(column_names(by))
+    frame = comparable(frame, [key for key in keys if key not in compared])
+    keys = list(dict.fromkeys([*keys, "objective", "draw", "user"]))
     if frame.duplicated([*keys, *(key for key in DETECTION if key in frame)]).any():
         raise ValueError(
             "frame holds some points twice; if it joins several studies, select one, "
             "or name the column that tells them apart in by"
         )
-    solved_first = frame.reset_index(drop=True).sort_values("rate", key=pd.isna, kind="stable")
+    solved_first = frame.sort_values("rate", key=pd.isna, kind="stable")
     return solved_first.drop_duplicates(keys).sort_index().reset_index(drop=True)
 
 
-def has_error_rates(frame: pd.DataFrame) -> bool:
-    return "ber" in frame and bool(frame["ber"].notna().any())
-
-
 def per_point(frame: pd.DataFrame, metric: str, by: By = ()) -> pd.DataFrame:
-    """The `group_keys` and ``draw``, with the metric's ``analytic`` and ``simulated`` value."""
-    keys = [*group_keys(metric, by), "draw"]
+    """A row for each point: the `group_keys`, ``draw``, and these columns.
+
+    ``analytic`` and ``simulated`` are the metric, NaN unless the point was computed and feasible.
+    ``infeasible`` tells the two causes apart. ``sign`` is -1 where less is better, and else 1.
+    """
+    quantity, keys = metric_named(metric), [*group_keys(frame, metric, by), "draw"]
     require_columns(frame, *keys, "user", "rate", "rate_estimate")
-    frame = each_once(frame, keys)
-    if metric.endswith("gmi"):
-        if not has_error_rates(frame):
-            raise ValueError(f"{metric!r} needs error rates; give the scenario modulations")
-        frame = frame.assign(rate=frame["gmi"], rate_estimate=frame["gmi"])
-    if metric not in OF_EACH_USER:
+    if quantity.measured and not has_values(frame, quantity.column):
+        raise ValueError(f"{metric!r} needs {_NEEDS[quantity.column]}")
+    require_columns(frame, quantity.column)
+    frame = each_once(frame, keys, by)
+    if quantity.over_users != "each":
         _require_all_users(frame, keys)
-    factors, smallest = _terms(frame, metric)
-    rows = frame[keys].assign(
-        analytic=frame["rate"] * factors, simulated=frame["rate_estimate"] * factors
-    )
-    point = rows.groupby(keys, sort=False, dropna=False, observed=True).ngroup()
+    point = grouped(frame, keys).ngroup()
+    first = frame[~point.duplicated()].reset_index(drop=True)
+    totals = _totals(frame, quantity, point)
+    least = pd.Series(quantity.unit == POWER, first.index)
+    if quantity.over_users == "objective":
+        totals = _with_stored_values(totals, first)
+        least = first["objective_kind"] == "power"
+    infeasible = is_infeasible(frame, keys).groupby(point).any()
+    points = first[keys].join(totals.mask(infeasible, axis=0))
+    return points.assign(infeasible=infeasible, sign=np.where(least, -1, 1))
+
+
+def is_infeasible(frame: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
+    """For each row: its point has no design, or one that misses a floor on the true link."""
+    known = frame.reindex(columns=["status", "shortfall"])
+    missed = known["shortfall"] > _FLOOR_TOLERANCE * frame["rate"]
+    rows = frame.assign(infeasible=(known["status"] == "infeasible") | missed)
+    return grouped(rows, [key for key in keys if key != "user"])["infeasible"].transform("any")
+
+
+def is_common(points: pd.DataFrame, keys: Sequence[str], case: Sequence[str]) -> pd.Series:
+    """Whether a point's `case` was ``solved`` by every method that solved any with these `keys`."""
+    shared = [key for key in keys if key != "method"]
+    solved = points[points["solved"]]
+    methods = grouped(solved, shared)["method"].transform("nunique")
+    present = grouped(solved, [*shared, *case])["method"].transform("size")
+    return (present == methods).reindex(points.index, fill_value=False)
+
+
+def _totals(frame: pd.DataFrame, quantity: Metric, point: pd.Series) -> pd.DataFrame:
+    analytic = frame[quantity.column]
+    simulated = analytic if quantity.measured else np.nan
+    if quantity.column == "rate":
+        simulated = frame["rate_estimate"]
+    factors, smallest = _terms(frame, quantity)
+    rows = pd.DataFrame({"analytic": analytic * factors, "simulated": simulated * factors})
     # The least of several noisy estimates is biased low, so the formula picks the user.
     weakest = rows["analytic"].fillna(np.inf).groupby(point).transform("idxmin")
-    counted = ~smallest | (weakest == rows.index)
-    terms = rows.loc[counted, ["analytic", "simulated"]]
-    totals = terms.groupby(point).sum().mask(terms.isna().groupby(point).any())
-    return rows.loc[~point.duplicated(), keys].reset_index(drop=True).join(totals)
+    terms = rows[~smallest | (weakest == rows.index)]
+    return terms.groupby(point).sum().mask(terms.isna().groupby(point).any())
 
 
-def _terms(frame: pd.DataFrame, metric: str) -> tuple[pd.Series, pd.Series]:
-    """Each rate's factor, and whether the smallest product counts in place of their sum."""
-    if metric != "value":
-        return pd.Series(1.0, frame.index), pd.Series(metric.startswith("min"), frame.index)
+def _terms(frame: pd.DataFrame, quantity: Metric) -> tuple[pd.Series, pd.Series]:
+    """Each row's factor, and whether the smallest product counts in place of their sum."""
+    if quantity.over_users != "objective":
+        return pd.Series(1.0, frame.index), pd.Series(quantity.over_users == "min", frame.index)
     require_columns(frame, "objective_kind", "coefficient")
     coefficient, on_profile = frame["coefficient"], frame["objective_kind"] == "profile"
     return coefficient.mask(on_profile, 1 / coefficient.where(coefficient > 0)), on_profile
 
 
+def _with_stored_values(totals: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """For the objectives that the rates alone do not give, in place of their weighted sums."""
+    stored = points["objective_kind"].isin(OTHER_OBJECTIVES)
+    if not stored.any():
+        return totals
+    require_columns(points, "value")
+    # An efficiency is proportional to the weighted sum, and the powers are known.
+    scale = (totals["simulated"] / totals["analytic"]).where(totals["analytic"] > 0, 0)
+    simulated = points["value"] * scale.where(points["objective_kind"] == "efficiency")
+    return totals.mask(stored, totals.assign(analytic=points["value"], simulated=simulated), axis=0)
+
+
 def _require_all_users(frame: pd.DataFrame, keys: list[str]) -> None:
-    users = frame.groupby(keys, dropna=False, observed=True)["user"].agg(["size", "max"])
+    users = grouped(frame, keys)["user"].agg(["size", "max"])
     incomplete = (users["size"] != users["max"] + 1).any()
     if "objective_kind" in frame and "coefficient" in frame:
         profiles = frame[frame["objective_kind"] == "profile"]
-        shares = profiles.groupby(keys, dropna=False, observed=True)["coefficient"].sum()
-        incomplete |= (shares < 0.999).any()
+        incomplete |= (grouped(profiles, keys)["coefficient"].sum() < 0.999).any()
     if incomplete:
         raise ValueError("frame lacks some users' rows; for single users give metric='rate'")

@@ -1,46 +1,89 @@
-"""Rates and gains against SNR, and their spread over the draws."""
+"""Rates and gains against SNR or a swept key."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .points import DETECTION, METRICS, OF_EACH_USER, chosen, per_point, require_columns
-from .statistics import paired_gain, summarise
-from .style import BITS, Look, axes_or_new, legend, looks
+from .columns import By, chosen, column_names, labels
+from .curves import Entries, Selection, abscissa, one_receiver, select
+from .drawing import draw_mean
+from .metrics import BITS, POWER, metric_named, metric_of
+from .saving import attach
+from .statistics import method_named, paired_gain, summarise
+from .style import axes_or_new, key, legend, literal, looks, title
+
+_GAUSSIAN: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.75}
+_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "++++", "oo")
 
 
 def plot_rates(
     frame: pd.DataFrame,
     metric: str = "value",
     *,
+    x: str | None = None,
+    by: By = (),
     objective: int | None = None,
     user: int | None = None,
     ax: Axes | None = None,
+    **where: Any,
 ) -> Axes:
-    """Each method's mean against SNR: analytic lines, simulated markers and 95 % bands.
+    """Each method's mean: analytic lines, simulated markers and 95 % bands.
+
+    The means are over the draws on which all methods are feasible (`summarise` with
+    `common_draws`). A goodput is drawn beside its design's Gaussian rate.
 
     Args:
-        frame: A study's results.
+        frame: A study's results, or several joined with `pandas.concat`.
         metric: As in `summarise`.
+        x: The column along the axis: by default ``"snr_db"``, or for one SNR the swept key.
+        by: Columns for each of whose values a method gets a curve of its own.
         objective: Which profile or weights, if the study has several.
-        user: Whose rate, for the metric ``"rate"``.
+        user: Whose, for a metric that each user has, such as ``"rate"``.
         ax: Where to draw; by default a new figure, one column wide.
+        **where: Which value of each other key that varies, such as ``snr_db=10``.
 
-    >>> from igsim import run
-    >>> plot_rates(run("quickstart"), "min_rate").get_ylabel()
+    Returns:
+        The axes, for `save_figure` or further changes.
+
+    >>> from igsim import plot_rates, run
+    >>> keys = {"snr_db": [0, 10], "methods": "tdma", "symbols": 0, "channel": {"matrix": [[1]]}}
+    >>> plot_rates(run(keys), "min_rate").get_ylabel()
     'Smallest rate (bit per channel use)'
     """
-    summary = summarise(_one_curve_each(frame, metric, objective, user), metric)
-    ax, styles, entries = axes_or_new(ax), looks(summary["method"]), []
-    for method, look in styles.items():
-        rows = summary[summary["method"] == method].sort_values("snr_db")
-        _curve(ax, rows, "mean", look, method, len(styles))
-        ax.plot(rows["snr_db"], rows["simulated"], **look.points())
-        entries.append((method, look.handle(marked=bool(rows["simulated"].notna().any()))))
-    ax.set(xlabel="SNR (dB)", ylabel=f"{_name(metric, user)} {BITS}")
-    ax.set_ylim(bottom=0)
-    legend(ax, entries, loc="upper left")
+    where |= {"objective": objective, "user": user}
+    selection = metric_selection(frame, metric, x or abscissa(frame, by, where), by, where)
+    quantity = metric_of(selection.rows, metric)
+    summary = summarise(selection.rows, metric, by=selection.keys, common_draws=True)
+    columns = ["mean", "low", "high", "simulated", "draws", "feasible"]
+    if quantity.column == "goodput":
+        summary["gaussian"] = _gaussian_rates(selection, metric)
+        columns.append("gaussian")
+    ax, curves = axes_or_new(ax), list(selection.curves(summary, columns))
+    simulated = summary["simulated"].notna().any()
+    # Where dashes stand for the values of `by`, only markers tell the methods apart in grey.
+    dots = {} if simulated else {"ms": 2.5} if selection.by else {"marker": ""}
+    for curve in curves:
+        numbers, look = curve.numbers, curve.look
+        draw_mean(ax, curve, "mean", len(curves))
+        ax.plot(numbers.index, numbers["simulated" if simulated else "mean"], **look.points(**dots))
+        if "gaussian" in numbers:
+            ax.plot(numbers.index, numbers["gaussian"], **look.line(**_GAUSSIAN))
+    entries = selection.entries(summary, _never_feasible(summary), **dots)
+    if "gaussian" in summary:
+        entries.append(("thin: Gaussian rate", key(**_GAUSSIAN)))
+    whose = "" if user is None else f" of user {user}"
+    ax.set_ylabel(f"{quantity.name}{whose} ({quantity.unit})")
+    selection.label_abscissa(ax)
+    if quantity.unit == POWER and summary["mean"].max() > 30 * summary["mean"].min() > 0:
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(bottom=0)
+    if (summary["feasible"] < 1).any():
+        title(ax, "On the draws where all are feasible")
+    legend(ax, entries)
     return ax
 
 
@@ -49,86 +92,95 @@ def plot_gain(
     metric: str = "value",
     *,
     baseline: str = "proper",
+    x: str | None = None,
+    by: By = (),
     objective: int | None = None,
     user: int | None = None,
     ax: Axes | None = None,
+    **where: Any,
 ) -> Axes:
-    """`paired_gain` against SNR, with 95 % bands; the other arguments are those of `plot_rates`.
+    """Each method's `paired_gain`, ``mean(method - baseline)``, with 95 % bands.
 
-    >>> from igsim import run
-    >>> plot_gain(run("quickstart")).get_ylabel()
+    Args:
+        frame: A study's results, or several joined with `pandas.concat`.
+        metric: As in `summarise`. For a power, the gain is the power saved.
+        baseline: The name or label of the method to compare with.
+        x: The column along the axis: by default ``"snr_db"``, or for one SNR the swept key.
+        by: Columns for each of whose values a method gets a curve of its own.
+        objective: Which profile or weights, if the study has several.
+        user: Whose, for a metric that each user has, such as ``"rate"``.
+        ax: Where to draw; by default a new figure, one column wide.
+        **where: Which value of each other key that varies, such as ``snr_db=10``.
+
+    Returns:
+        The axes, for `save_figure` or further changes.
+
+    >>> from igsim import plot_gain, run
+    >>> keys = {"snr_db": [0, 10], "symbols": 0, "channel": {"matrix": [[1, 1j], [1j, 1]]}}
+    >>> plot_gain(run(keys | {"methods": ["proper", "tdma"]})).get_ylabel()
     'Gain over proper (bit per channel use)'
     """
-    rows = _one_curve_each(frame, metric, objective, user)
-    gains, styles = paired_gain(rows, metric, baseline=baseline), looks(rows["method"])
+    where |= {"objective": objective, "user": user}
+    selection = metric_selection(frame, metric, x or abscissa(frame, by, where), by, where)
+    rows, unit = selection.rows, metric_of(selection.rows, metric).unit
+    gains = paired_gain(rows, metric, baseline=baseline, by=selection.keys)
     if gains.empty:
         raise ValueError(f"frame has no method to compare with {baseline!r}")
-    ax, entries = axes_or_new(ax), []
-    ax.axhline(0, **styles.pop(baseline).line(linewidth=0.8))
-    for method, look in styles.items():
-        curve = gains[gains["method"] == method].sort_values("snr_db")
-        _curve(ax, curve, "gain", look, method, len(styles))
-        ax.plot(curve["snr_db"], curve["gain"], **look.points(mfc=look.colour, ms=2.5))
-        entries.append((method, look.handle()))
-    ax.set_xlabel("SNR (dB)")
-    ax.set_ylabel(f"Gain over {baseline} {BITS}", parse_math=False)
-    legend(ax, entries)
+    method = method_named(rows, baseline)
+    ax = axes_or_new(ax)
+    ax.axhline(0, **looks(rows["method"])[method].line(linewidth=0.8, linestyle="-"))
+    curves = list(selection.curves(gains, ["gain", "low", "high", "percent", "draws"]))
+    for curve in curves:
+        draw_mean(ax, curve, "gain", len(curves))
+        ax.plot(curve.numbers.index, curve.numbers["gain"], **curve.look.points(ms=2.5))
+    what = "Power saved against" if unit == POWER else "Gain over"
+    ax.set_ylabel(literal(f"{what} {labels(rows)[method]} ({unit})"))
+    selection.label_abscissa(ax)
+    legend(ax, selection.entries(gains, ms=2.5))
     return ax
 
 
-def plot_spread(frame: pd.DataFrame, metric: str, ax: Axes) -> Axes:
-    """Each method's distribution over the draws, for the rows of one SNR and objective."""
-    points, entries = per_point(frame, metric), []
-    for method, look in looks(points["method"]).items():
-        values = points.loc[points["method"] == method, "analytic"].dropna()
-        if len(values):
-            sns.ecdfplot(x=values.to_numpy(), ax=ax, **look.line())
-            entries.append((method, look.handle(marked=False)))
-    ax.set(xlabel=f"{METRICS[metric]} {BITS}", ylabel="Share of draws below")
-    legend(ax, entries, loc="lower right")
-    return ax
-
-
-def plot_users(frame: pd.DataFrame, ax: Axes) -> Axes:
+def plot_users(frame: pd.DataFrame, by: By, ax: Axes) -> Axes:
     """Each user's rate as a bar under its simulated value, for one SNR and objective."""
-    summary, entries = summarise(frame, "rate"), []
-    styles = looks(summary["method"])
+    summary = summarise(frame, "rate", by=by, common_draws=True)
+    styles, names = looks(summary["method"]), labels(frame)
+    entries: Entries = []
     width = 0.8 / len(styles)
     for place, (method, look) in enumerate(styles.items()):
-        rows = summary[summary["method"] == method]
-        positions = rows["user"] - 0.4 + (place + 0.5) * width
-        bars = ax.bar(positions, rows["mean"], 0.9 * width, color=look.colour, zorder=2)
+        rows = summary[summary["method"] == method].set_index("user")
+        positions = rows.index - 0.4 + (place + 0.5) * width
+        fill = {"color": look.colour, "hatch": _HATCHES[place % len(_HATCHES)], "edgecolor": "w"}
+        bars = ax.bar(positions, rows["mean"], 0.9 * width, linewidth=0, zorder=2, **fill)
+        attach(bars[0], names[method], rows[["mean", "low", "high", "simulated"]])
         ax.plot(positions, rows["simulated"], **look.points(color="black"), zorder=3)
-        entries.append((method, bars[0]))
-    ax.set(xlabel="User", ylabel=f"Rate {BITS}", ylim=(0, 1.25 * ax.get_ylim()[1]))
+        entries.append((names[method], bars[0]))
+    ax.set(xlabel="User", ylabel=f"Rate ({BITS})", ylim=(0, 1.3 * ax.get_ylim()[1]))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.grid(visible=False, axis="x")
-    legend(ax, entries, loc="upper center", ncols=4, columnspacing=1, handlelength=1)
+    legend(ax, entries, loc="upper center", ncols=3, columnspacing=1, handlelength=1.6)
     return ax
 
 
-def _one_curve_each(
-    frame: pd.DataFrame, metric: str, objective: int | None, user: int | None
-) -> pd.DataFrame:
-    require_columns(frame, "objective", "user")
-    if user is not None and metric not in OF_EACH_USER:
+def metric_selection(
+    frame: pd.DataFrame, metric: str, x: str | None, by: By, where: Mapping[str, Any]
+) -> Selection:
+    """`select`, and also one user and one receiver if the metric depends on them."""
+    quantity = metric_named(metric)
+    if where["user"] is not None and quantity.over_users != "each":
         raise ValueError(f"user goes with metric='rate'; {metric!r} is one number for all users")
-    frame = chosen(frame, "objective", objective)
-    for column in DETECTION:
-        if str(metric).endswith("gmi") and column in frame and frame[column].nunique() > 1:
-            raise ValueError(f"{metric!r} depends on the {column}; pass the rows of one")
-    return chosen(frame, "user", user) if metric in OF_EACH_USER else frame
+    selection = select(frame, x, by, where)
+    if quantity.over_users == "each" and "user" not in [x, *column_names(by)]:
+        chosen(selection.rows, "user", None)
+    if quantity.measured:
+        one_receiver(selection, metric)
+    return selection
 
 
-def _curve(ax: Axes, rows: pd.DataFrame, column: str, look: Look, label: str, curves: int) -> None:
-    snr, lone = rows["snr_db"], {"marker": "_", "markersize": 12} if len(rows) == 1 else {}
-    ax.plot(snr, rows[column], label=label, **look.line(**lone))
-    if lone:
-        ax.vlines(snr, rows["low"], rows["high"], color=look.colour, alpha=0.3, linewidth=3)
-    else:
-        alpha = min(0.15, 0.5 / curves)  # bands often lie on top of each other
-        ax.fill_between(snr, rows["low"], rows["high"], color=look.colour, alpha=alpha, linewidth=0)
+def _gaussian_rates(selection: Selection, metric: str) -> pd.Series:
+    rows = selection.rows.assign(goodput=selection.rows["rate"])
+    return summarise(rows, metric, by=selection.keys, common_draws=True)["mean"]
 
 
-def _name(metric: str, user: int | None) -> str:
-    return METRICS[metric] if user is None else f"{METRICS[metric]} of user {user}"
+def _never_feasible(summary: pd.DataFrame) -> dict[str, str]:
+    best = summary.groupby("method", observed=True)["feasible"].max()
+    return dict.fromkeys(best.index[best == 0], " (infeasible)")

@@ -1,6 +1,7 @@
 """The rate region of two users."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,18 @@ from matplotlib.axes import Axes
 from simulator._common.arguments import unknown
 from simulator._common.hull import time_sharing_hull
 
-from .points import chosen, each_once, require_columns
-from .style import BITS, axes_or_new, key, legend, looks
+from .columns import chosen, grouped, has_values, labels, require_columns, swept
+from .comparable import require_same_text
+from .curves import narrowed
+from .metrics import BITS
+from .points import each_once
+from .saving import attach
+from .style import axes_or_new, key, legend, looks
 
 _MARKERS_SHOWN = 12
-_DASHES = (0, (4, 2.5))
+_HULL: dict[str, Any] = {"linestyle": (0, (0.1, 2)), "linewidth": 0.9, "dash_capstyle": "round"}
 _PAIR = ["rate_0", "rate_1"]
+_ESTIMATES = ["estimate_0", "estimate_1"]
 REGION_SIZE = (3.5, 3.0)
 
 
@@ -25,74 +32,106 @@ def plot_region(
     draw: int | None = None,
     hulls: bool | Collection[str] = True,
     ax: Axes | None = None,
+    **where: Any,
 ) -> Axes:
     """Each method's boundary, the hull that time sharing reaches, and some simulated pairs.
 
     Args:
         frame: The results of a two-user study with several profiles or weights; or a frame from
-            `rate_region`, or a dict of such frames by label.
+            `rate_region`, or a dict of such frames by label. Rates are in bits per channel use.
         snr_db: Which SNR, if the study has several.
         draw: Which channel. By default each objective's rate pair is averaged over the draws.
-        hulls: Whether to draw the hulls, as dashed lines; or the methods for which to.
+        hulls: Whether to draw the convex hulls, as dotted lines; or the methods for which to. A
+            boundary that is convex already, as with `time_sharing`, gets none.
         ax: Where to draw; by default a new figure, one column wide.
+        **where: Which value of each swept key, such as ``cross_gain=0.3``.
 
-    >>> from igsim import Channel, rate_region
+    Returns:
+        The axes, for `save_figure` or further changes.
+
+    >>> from igsim import Channel, plot_region, rate_region
     >>> region = rate_region(Channel([[1, 1], [1, 1]]), power=3, method="proper", points=5)
     >>> plot_region({"proper": region}).get_xlabel()
     'Rate of user 0 (bit per channel use)'
     """
     if isinstance(frame, pd.DataFrame) and "rate_0" in frame:
         frame = {"boundary": frame}
-    regions = frame if isinstance(frame, Mapping) else boundaries(frame, snr_db, draw)
+    if isinstance(frame, Mapping):
+        if given := [*where, *["snr_db"] * (snr_db is not None), *["draw"] * (draw is not None)]:
+            raise ValueError(f"{given[0]} selects among a study's rows, not those of rate_region")
+        regions, names = frame, {name: name for name in frame}
+    else:
+        regions, names = boundaries(frame, snr_db, draw, **where), labels(frame)
     for region in regions.values():
         require_columns(region, *_PAIR)
-    hulled = _hulled(hulls, list(regions))
-    ax, entries = axes_or_new(ax, REGION_SIZE), []
-    for place, (label, look) in enumerate(looks(regions).items()):
-        region = regions[label]
+    ax, entries, any_hull = axes_or_new(ax, REGION_SIZE), [], False
+    hulled = _hulled(hulls, names)
+    for place, (method, look) in enumerate(looks(regions).items()):
+        region, label = regions[method], names[method]
         pairs = region[_PAIR].to_numpy()
-        ax.plot(*pairs.T, label=label, **look.line())
-        if label in hulled and len(known := pairs[np.isfinite(pairs).all(axis=1)]):
-            dashed = look.line(linestyle=_DASHES, linewidth=0.7)
-            ax.plot(*time_sharing_hull(known).T, zorder=1.8, **dashed)
-        estimates = region.reindex(columns=["estimate_0", "estimate_1"]).dropna().to_numpy()
+        (line,) = ax.plot(*pairs.T, label=label, **look.line())
+        attach(line, label, region[[name for name in _PAIR + _ESTIMATES if name in region]])
+        if method in hulled and (corners := _hull_beyond(pairs)) is not None:
+            (line,) = ax.plot(*corners.T, zorder=1.8, **look.line(**_HULL))
+            attach(line, f"{label} hull", pd.DataFrame(corners, columns=_PAIR))
+            any_hull = True
+        estimates = region.reindex(columns=_ESTIMATES).dropna().to_numpy()
         # Staggered, so that methods with the same boundary do not hide each other.
         step = max(1, len(estimates) // _MARKERS_SHOWN)
         ax.plot(*estimates[place % step :: step].T, **look.points())
-        entries.append((label, look.handle(marked=len(estimates) > 0)))
-    if hulled:
-        entries.append(("time sharing", key(linestyle=_DASHES)))
-    ax.set(xlabel=f"Rate of user 0 {BITS}", ylabel=f"Rate of user 1 {BITS}")
+        entries.append((label, look.handle(marker=look.marker * (len(estimates) > 0))))
+    if any_hull:
+        entries.append(("time sharing", key(**_HULL)))
+    ax.set(xlabel=f"Rate of user 0 ({BITS})", ylabel=f"Rate of user 1 ({BITS})")
     ax.set_xlim(left=0)
     ax.set_ylim(bottom=0)
     legend(ax, entries, loc="lower left")
     return ax
 
 
-def _hulled(hulls: bool | Collection[str], labels: list[str]) -> list[str]:
+def _hull_beyond(pairs: np.ndarray) -> np.ndarray | None:
+    """The hull's corners, unless the boundary falls short of it by less than a line's width."""
+    known = pairs[np.isfinite(pairs).all(axis=1)]
+    if not len(known):
+        return None
+    corners = time_sharing_hull(known)
+    _, upper = np.unique(corners[:, 0], return_index=True)
+    x, y = (known + 2e-3 * known.max(axis=0)).T
+    dented = (x < corners[-1, 0]) & (y < np.interp(x, *corners[upper].T))
+    return corners if dented.any() else None
+
+
+def _hulled(hulls: bool | Collection[str], names: Mapping[str, str]) -> list[str]:
     if not isinstance(hulls, Collection):
-        return labels if hulls else []
+        return list(names) if hulls else []
+    methods = {label: method for method, label in names.items()} | {name: name for name in names}
     wanted = [hulls] if isinstance(hulls, str) else list(hulls)
-    for label in wanted:
-        if label not in labels:
-            raise unknown("method in hulls", label, map(str, labels))
-    return wanted
+    for name in wanted:
+        if name not in methods:
+            raise unknown("method in hulls", name, map(str, names.values()))
+    return [methods[name] for name in wanted]
 
 
 def boundaries(
-    frame: pd.DataFrame, snr_db: float | None = None, draw: int | None = None
+    frame: pd.DataFrame, snr_db: float | None = None, draw: int | None = None, **where: Any
 ) -> dict[str, pd.DataFrame]:
     """For each method, a row an objective, in order from the `rate_1` axis to the `rate_0` axis."""
     require_columns(frame, "snr_db", "draw", "method", "objective", "objective_kind", "user")
     require_columns(frame, "coefficient", "rate", "rate_estimate")
-    frame = chosen(frame, "snr_db", snr_db)
+    frame = narrowed(frame, [*swept(frame), "snr_db"], where | {"snr_db": snr_db})
+    frame = frame.reset_index(drop=True)
     frame = frame if draw is None else chosen(frame, "draw", draw)
     if (users := sorted(frame["user"].unique().tolist())) != [0, 1]:
         raise ValueError(f"a rate region needs the users 0 and 1, but frame has {users}")
     if frame["objective"].nunique() < 2:
         raise ValueError("a rate region needs several objectives; give the scenario region = 41")
-    methods = each_once(frame, ["method", "objective"]).groupby("method", sort=False, observed=True)
-    return {str(method): _boundary(rows) for method, rows in methods}
+    # Each method may trace its boundary with objectives of its own, but under the same conditions.
+    if has_values(frame, "problem"):
+        require_same_text(frame.assign(problem=frame["problem"].str.partition("; ")[2]), [])
+    own = grouped(frame, ["method", "objective"]).ngroup()
+    frame = frame.assign(objective=own).drop(columns="problem", errors="ignore")
+    frame = each_once(frame, ["method"])
+    return {str(method): _boundary(rows) for (method,), rows in grouped(frame, ["method"])}
 
 
 def _boundary(rows: pd.DataFrame) -> pd.DataFrame:
@@ -104,9 +143,7 @@ def _boundary(rows: pd.DataFrame) -> pd.DataFrame:
         pairs = pairs * (coefficients > 0)
         for draw in wide.groupby("draw").indices.values():
             pairs[draw] = _along_profiles(pairs[draw], coefficients[draw])
-    table = pd.DataFrame(
-        np.hstack([pairs, estimates]), columns=[*_PAIR, "estimate_0", "estimate_1"]
-    )
+    table = pd.DataFrame(np.hstack([pairs, estimates]), columns=_PAIR + _ESTIMATES)
     return table.groupby(shares).mean()
 
 

@@ -1,35 +1,50 @@
 """Means over a study's draws, with confidence intervals."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
 from simulator._common.arguments import probability, unknown
 
-from .points import By, group_keys, per_point
+from .columns import By, column_names, grouped, labels
+from .points import group_keys, is_common, per_point
 
 _TIE = 1e-6  # of the baseline; closer than this, two designs differ by their solvers' round-off
 
 
 def summarise(
-    frame: pd.DataFrame, metric: str = "value", *, by: By = (), confidence: float = 0.95
+    frame: pd.DataFrame,
+    metric: str = "value",
+    *,
+    by: By = (),
+    confidence: float = 0.95,
+    common_draws: bool = False,
 ) -> pd.DataFrame:
-    """The mean over the draws for each SNR, objective and method.
+    """The mean over the draws for each swept value, SNR, objective and method.
+
+    For ``n`` draws with the standard deviation ``s``, the interval is ``mean +/- t s / sqrt(n)``,
+    where ``t`` is Student's quantile. Results for different channels or problems are refused.
 
     Args:
-        frame: A study's results.
+        frame: A study's results, or several joined with `pandas.concat`.
         metric: ``"value"`` (the objective), ``"sum_rate"``, ``"min_rate"``, or ``"rate"`` for
-            each user's own. With error rates also ``"sum_gmi"``, ``"min_gmi"`` and ``"gmi"``,
-            which are measured, for each modulation and receiver.
-        by: Further columns to keep apart, in a frame that joins several studies.
-        confidence: The level of the Student's t interval.
+            each user's own, in bits per channel use. Likewise for the measured ``"gmi"`` and
+            ``"goodput"``. Powers are ``"sum_power"``, ``"mean_power"`` and ``"peak_power"``.
+        by: Further columns to keep apart, in a frame that joins several studies. With
+            ``"method"``, each method may have its own channels and its own problem.
+        confidence: The level of the interval.
+        common_draws: Whether to use only the draws on which every method has a result. Give it
+            to compare means where some points are infeasible, since a method that fails on the
+            hard channels would look better. A method with no result at all is not waited for.
 
     Returns:
         The analytic ``mean`` with its ``low`` and ``high`` (NaN for a single draw), the mean of
-        the ``simulated`` values, the number of ``draws`` used, and those ``missing`` because
-        their point could not be computed.
+        the ``simulated`` values, the number of ``draws`` used, those ``missing`` because their
+        point could not be computed, the ``feasible`` share of the others, and the ``label``.
 
-    >>> from igsim import run
+    >>> from igsim import run, summarise
     >>> channel = {"model": "rayleigh", "users": 2, "draws": 50}
     >>> frame = run({"snr_db": 20, "methods": "separate", "symbols": 0, "channel": channel})
     >>> summarise(frame, "min_rate")[["method", "draws", "mean", "low", "high"]].round(1)
@@ -37,8 +52,13 @@ def summarise(
     0  separate     50   ...
     """
     confidence = probability(confidence, "confidence")
-    groups = _grouped(per_point(frame, metric, by), group_keys(metric, by))
+    keys, points = group_keys(frame, metric, by), per_point(frame, metric, by)
+    points["solved"] = points["analytic"].notna()
+    if common_draws and "method" not in column_names(by):
+        points.loc[~is_common(points, keys, ["draw"]), ["analytic", "simulated"]] = np.nan
+    groups = grouped(points, keys)
     values = groups["analytic"]
+    solved, infeasible = groups["solved"].sum(), groups["infeasible"].sum()
     draws, mean = values.count(), values.mean()
     margin = t_margin(values.std(), draws, confidence)
     columns = {
@@ -47,9 +67,10 @@ def summarise(
         "low": mean - margin,
         "high": mean + margin,
         "simulated": groups["simulated"].mean(),
-        "missing": values.size() - draws,
+        "missing": values.size() - solved - infeasible,
+        "feasible": solved / (solved + infeasible),
     }
-    return pd.DataFrame(columns).reset_index()
+    return _labelled(columns, frame)
 
 
 def paired_gain(
@@ -60,39 +81,47 @@ def paired_gain(
     by: By = (),
     confidence: float = 0.95,
 ) -> pd.DataFrame:
-    """What each method gains over the `baseline` on the same draws; arguments as in `summarise`.
+    """What each method gains over the `baseline` on the same channels and the same problem.
 
-    Pairing removes the spread that the channels have in common, so these intervals are narrower
-    than those of the two means. A draw on which either method failed is left out.
+    The gain is ``mean(method - baseline)``, or for a power ``mean(baseline - method)``, so that
+    more is always better. Pairing removes the spread that the channels have in common, so these
+    intervals are narrower than those of the two means. A draw counts only if both methods have a
+    feasible design for it. Results for different channels or problems are refused.
+
+    Args:
+        frame: A study's results, or several joined with `pandas.concat`.
+        metric: As in `summarise`.
+        baseline: The name or label of the method to compare with.
+        by: Further columns to keep apart, in a frame that joins several studies.
+        confidence: The level of the intervals.
 
     Returns:
-        The mean ``gain`` in bits with ``low`` and ``high``; the same in ``percent`` of the
-        baseline's mean, with ``percent_low`` and ``percent_high`` (delta method); and of the
-        ``draws``, how many came out ``better`` and ``worse``.
+        The mean ``gain``, in the metric's unit, with ``low`` and ``high``; the same in ``percent``
+        of the baseline's mean, with ``percent_low`` and ``percent_high`` (delta method); of the
+        ``draws``, how many came out ``better`` and ``worse``; the further draws on which
+        ``only_method`` or ``only_baseline`` is feasible; and the ``label``.
 
-    >>> from igsim import run
-    >>> gains = paired_gain(run("quickstart"), "min_rate")
-    >>> gains[["method", "gain", "better"]].round(1)
+    >>> from igsim import paired_gain, run
+    >>> channel = {"matrix": [[1, 1j], [1j, 1]]}
+    >>> keys = {"power": 12, "methods": ["proper", "separate"], "symbols": 0, "channel": channel}
+    >>> paired_gain(run(keys), "min_rate")[["method", "gain", "better"]].round(2)
          method  gain  better
-    0  separate   ...       1
-    1   optimal   ...       1
+    0  separate  1.38       1
     """
     confidence = probability(confidence, "confidence")
-    keys, points = group_keys(metric, by), per_point(frame, metric, by)
-    is_baseline = points["method"] == baseline
-    if not is_baseline.any():
-        raise unknown("baseline", baseline, map(str, points["method"].unique()))
-    shared = [key for key in keys if key != "method"] + ["draw"]
-    reference = points.loc[is_baseline, [*shared, "analytic"]].rename(columns={"analytic": "base"})
-    pairs = points[~is_baseline].merge(reference, on=shared, how="left")
-    pairs["gain"] = pairs["analytic"] - pairs["base"]
-    pairs["base"] = pairs["base"].where(pairs["gain"].notna())
+    by = [name for name in column_names(by) if name != "method"]
+    keys, points = group_keys(frame, metric, by), per_point(frame, metric, by)
+    pairs = _pairs(points, keys, method_named(frame, baseline))
+    pairs["only_method"] = pairs["analytic"].notna() & pairs["infeasible_base"].eq(True)
+    pairs["only_baseline"] = pairs["analytic_base"].notna() & pairs["infeasible"]
+    pairs["gain"] = pairs["sign"] * (pairs["analytic"] - pairs["analytic_base"])
+    pairs["base"] = pairs["analytic_base"].where(pairs["gain"].notna())
     pairs["better"] = pairs["gain"] > _TIE * pairs["base"]
     pairs["worse"] = pairs["gain"] < -_TIE * pairs["base"]
-    means = _grouped(pairs, keys)[["gain", "base"]].transform("mean")
+    means = grouped(pairs, keys)[["gain", "base"]].transform("mean")
     pairs["residual"] = pairs["gain"] - means["gain"] / means["base"] * pairs["base"]
 
-    groups = _grouped(pairs, keys)
+    groups = grouped(pairs, keys)
     draws, gain, base = groups["gain"].count(), groups["gain"].mean(), groups["base"].mean()
     to_percent = 100 / base.where(base > 0)
     margin = t_margin(groups["gain"].std(), draws, confidence)
@@ -105,16 +134,41 @@ def paired_gain(
         "percent": gain * to_percent,
         "percent_low": (gain - ratio_margin) * to_percent,
         "percent_high": (gain + ratio_margin) * to_percent,
-        "better": groups["better"].sum(),
-        "worse": groups["worse"].sum(),
     }
-    return pd.DataFrame(columns).reset_index()
+    counts = ("better", "worse", "only_method", "only_baseline")
+    return _labelled(columns | {name: groups[name].sum() for name in counts}, frame)
 
 
-def _grouped(points: pd.DataFrame, keys: list[str]) -> "pd.api.typing.DataFrameGroupBy":
-    return points.groupby(keys, sort=False, dropna=False, observed=True)
+def method_named(frame: pd.DataFrame, name: str) -> Any:
+    """The entry of the column ``method`` for a name or a label."""
+    typed = labels(frame)
+    methods = {label: method for method, label in typed.items()} | {m: m for m in typed}
+    for spelling in (name, str(name).lower()):
+        if spelling in methods:
+            return methods[spelling]
+    raise unknown("baseline", name, typed.values())
 
 
 def t_margin(deviation: pd.Series, draws: pd.Series, confidence: float) -> pd.Series:
-    usable = draws.where(draws > 1)
-    return stdtrit(usable - 1, (1 + confidence) / 2) * deviation / np.sqrt(usable)
+    """Half the width of Student's interval for a mean; NaN for fewer than two draws."""
+    return stdtrit(draws - 1, (1 + confidence) / 2) * deviation / np.sqrt(draws)
+
+
+def _pairs(points: pd.DataFrame, keys: list[str], baseline: Any) -> pd.DataFrame:
+    """The other methods' points, each beside the baseline's if it has one."""
+    shared = [key for key in keys if key != "method"] + ["draw"]
+    is_baseline = points["method"] == baseline
+    others, base = points[~is_baseline], points[is_baseline]
+    pairs = others.merge(base, on=shared, how="left", suffixes=("", "_base"))
+    if len(pairs) and pairs["method_base"].isna().all():
+        apart = [key for key in shared if not others[key].isin(base[key]).any()]
+        raise ValueError(
+            f"no point has a partner among those of {baseline!r}: "
+            f"they differ in {' and '.join(apart) or ', '.join(shared)}"
+        )
+    return pairs
+
+
+def _labelled(columns: dict[str, pd.Series], frame: pd.DataFrame) -> pd.DataFrame:
+    table = pd.DataFrame(columns).reset_index()
+    return table if "label" in table else table.assign(label=table["method"].map(labels(frame)))

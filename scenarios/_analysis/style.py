@@ -11,9 +11,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from .columns import BUILT_IN
+
 COLUMN = (3.5, 2.75)  # inches, in a two-column journal
-BITS = "(bit per channel use)"
 GREY = "0.35"
+# Journals refuse the Type 3 fonts that matplotlib embeds by default.
+TRUETYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
+DASHES = (
+    "-",
+    (0, (4.5, 1.5)),
+    (0, (5, 1.3, 1, 1.3)),
+    (0, (2, 1.2)),
+    (0, (9, 2)),
+    (0, (4, 1.2, 1, 1.2, 1, 1.2)),
+    (0, (8, 1.5, 2.5, 1.5)),
+    (0, (1, 1.3)),
+    (0, (3, 3.5)),
+    (0, (1, 1, 1, 4)),
+)
 
 _RC = sns.axes_style("ticks") | {
     "font.size": 8,
@@ -30,50 +45,52 @@ _RC = sns.axes_style("ticks") | {
 _SAFE = sns.color_palette("colorblind")
 _COLOURS = [*(_SAFE[i] for i in (0, 3, 2)), "#42275f", *(_SAFE[i] for i in (4, 1, 9, 7, 5, 8))]
 _MARKERS = "os^Dv<+x>p"
-_PLACES = {
-    "proper": 0,
-    "optimal": 1,
-    "auto": 1,
-    "separate": 2,
-    "joint": 3,
-    "wmmse": 3,
-    "rank1": 4,
-    "rank1-zf": 5,
-    "exhaustive": 6,
-    "tdma": 7,
-}
+_PLACES = {name: place for place, names in enumerate(BUILT_IN) for name in names}
+_LONGEST_LABEL = 40
+
+
+class JournalFigure(Figure):
+    """A figure that embeds TrueType fonts, however it is saved."""
+
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        with mpl.rc_context(TRUETYPE):
+            super().savefig(*arguments, **keywords)
 
 
 class Look(NamedTuple):
+    """Marker and dashes each tell a curve from the others without its colour."""
+
     colour: Any
     marker: str
+    dashes: Any
 
     def line(self, **changes: Any) -> dict[str, Any]:
-        return {"color": self.colour, "linewidth": 1.1} | changes
+        return {"color": self.colour, "linewidth": 1.1, "linestyle": self.dashes} | changes
 
     def points(self, **changes: Any) -> dict[str, Any]:
         hollow = {"marker": self.marker, "ms": 4, "mfc": "none", "mew": 0.8, "linestyle": "none"}
         return self.line(**hollow | changes)
 
-    def handle(self, marked: bool = True, linestyle: Any = "-") -> Line2D:
-        return Line2D([], [], **self.points(linestyle=linestyle, marker=self.marker * marked))
+    def handle(self, **changes: Any) -> Line2D:
+        return Line2D([], [], **self.points(**{"linestyle": self.dashes} | changes))
 
 
-def looks(labels: Iterable[Any]) -> dict[Any, Look]:
-    """A method keeps its colour and marker from figure to figure; other labels take free ones."""
+def looks(names: Iterable[Any]) -> dict[Any, Look]:
+    """A built-in method keeps its look from figure to figure; other names take free ones."""
     places: dict[Any, int] = {}
-    labels = list(dict.fromkeys(labels))
-    for label in labels:
-        if label in _PLACES and _PLACES[label] not in places.values():
-            places[label] = _PLACES[label]
+    names = list(dict.fromkeys(names))
+    for name in names:
+        if name in _PLACES and _PLACES[name] not in places.values():
+            places[name] = _PLACES[name]
     free = (place for place in itertools.count() if place not in places.values())
-    for label in labels:
-        places[label] = places[label] if label in places else next(free)
-    count = len(_COLOURS)
-    return {
-        label: Look(_COLOURS[place % count], _MARKERS[(place + place // count) % count])
-        for label, place in ((label, places[label]) for label in labels)
-    }
+    for name in names:
+        places[name] = places[name] if name in places else next(free)
+    return {name: _look(places[name]) for name in names}
+
+
+def _look(place: int) -> Look:
+    rounds, colour = divmod(place, len(_COLOURS))
+    return Look(_COLOURS[colour], _MARKERS[(colour + rounds) % len(_MARKERS)], DASHES[colour])
 
 
 def panels(figure: Figure, rows: int = 1, columns: int = 1) -> list[Axes]:
@@ -91,26 +108,36 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = COLUMN) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
-        return panels(plt.figure(figsize=size, dpi=150, layout="constrained"))[0]
+        figure = plt.figure(figsize=size, dpi=150, layout="constrained", FigureClass=JournalFigure)
+        return panels(figure)[0]
     if not isinstance(ax, Axes):
         raise ValueError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
     return ax
 
 
+def literal(text: Any) -> str:
+    """Text may be a user's own, so a dollar sign in it is no formula."""
+    return str(text).replace("$", r"\$")
+
+
 def title(ax: Axes, text: str) -> None:
-    ax.set_title(text, fontsize=ax.xaxis.label.get_fontsize())
+    ax.set_title(literal(text), fontsize=ax.xaxis.label.get_fontsize())
 
 
 def legend(ax: Axes, entries: Sequence[tuple[Any, Artist]], **placement: Any) -> None:
-    """Labels may be a user's own, so a dollar sign in them is no formula."""
-    size = float(ax.xaxis.label.get_fontsize()) - 1.5
-    labels = [str(label).replace("$", r"\$") for label, _ in entries]
-    labels = [label if len(label) <= 40 else label[:39] + "…" for label in labels]
-    options: dict[str, Any] = {"edgecolor": "none", "labelspacing": 0.3, "borderpad": 0.3}
-    options |= {"fontsize": size, "ncols": 1 + len(entries) // 13, **placement}
-    ax.legend([handle for _, handle in entries], labels, **options).set_in_layout(False)
+    size = float(ax.xaxis.label.get_fontsize()) - 1
+    texts = [str(text) for text, _ in entries]
+    texts = [t if len(t) <= _LONGEST_LABEL else t[: _LONGEST_LABEL - 1] + "…" for t in texts]
+    options: dict[str, Any] = {"edgecolor": "none", "labelspacing": 0.25, "borderpad": 0.3}
+    options |= {"fontsize": size, "handlelength": 3, "ncols": 1 + len(entries) // 13, **placement}
+    box = ax.legend([handle for _, handle in entries], [""] * len(entries), **options)
+    # Set afterwards, since matplotlib would drop a label that starts with an underscore.
+    for shown, text in zip(box.get_texts(), texts, strict=True):
+        shown.set_text(literal(text))
+    box.set_in_layout(False)
 
 
 def key(**style: Any) -> Line2D:
     """A legend's sample of a kind of line or marker, in no method's colour."""
-    return Line2D([], [], color=GREY, linewidth=0.8, **style)
+    style.setdefault("linewidth", 0.8)
+    return Line2D([], [], color=GREY, **style)

@@ -14,7 +14,7 @@ def command(
         Path | None, typer.Option("--out", "-o", help="Write here.  [default: that folder]")
     ] = None,
 ) -> None:
-    """Write report.html, and the figures as PDF and PNG."""
+    """Write report.html, the figures as PDF and PNG with their numbers, and LaTeX tables."""
     from .._report.study import write_report
 
     typer.echo(printable(str(write_report(folder, out))))

@@ -1,18 +1,17 @@
-"""A page of tables and figures, written as one HTML file and a folder of PDF and PNG files."""
+"""A page of tables and figures, written as one HTML file and a folder of their files."""
 
 import base64
 import io
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import jinja2
-import matplotlib as mpl
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from .._analysis.style import COLUMN, panels
+from .._analysis.saving import tables_of
+from .._analysis.style import COLUMN, JournalFigure, panels
 from .._store.atomic import atomic_file
 
 FIGURES = "figures"
@@ -44,15 +43,14 @@ class Plate:
         self, name: str, caption: str, size: tuple[float, float] = COLUMN, columns: int = 1
     ) -> None:
         self.name, self.caption, self.wide = name, caption, size[0] > 1.5 * COLUMN[0]
-        self.figure = Figure(size, layout="constrained")
+        self.figure = JournalFigure(size, layout="constrained")
         self.axes: list[Axes] = panels(self.figure, columns=columns)
 
     def rendered(self, suffix: str, dpi: int = 300) -> bytes:
         buffer = io.BytesIO()
-        # Journals refuse the Type 3 fonts that matplotlib embeds by default.
-        with mpl.rc_context({"pdf.fonttype": 42}):
-            undated = {"CreationDate": None} if suffix == "pdf" else None
-            self.figure.savefig(buffer, format=suffix, dpi=dpi, metadata=undated)
+        undated = {"CreationDate": None} if suffix == "pdf" else None
+        self.figure.savefig(buffer, format=suffix, dpi=dpi, metadata=undated)
+        self.figure.set_layout_engine("none")  # the first layout serves every format
         return buffer.getvalue()
 
 
@@ -64,6 +62,7 @@ class Page:
     findings: Sequence[Table]  # above the figures
     plates: Sequence[Plate]
     tables: Sequence[Table]
+    sources: Mapping[str, str] = field(default_factory=dict)  # further text files, by name
 
     def write(self, path: Path) -> None:
         folder = path.parent / FIGURES
@@ -72,6 +71,8 @@ class Page:
             for plate in self.plates
             for suffix in ("png", "pdf")
         }
+        for texts in (self.sources, *(tables_of(p.figure, p.name) for p in self.plates)):
+            files |= {folder / name: text.encode(errors="replace") for name, text in texts.items()}
         require_own(path, files)
         images = [
             (plate, base64.b64encode(files[folder / f"{plate.name}.png"]).decode())

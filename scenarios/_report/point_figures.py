@@ -12,7 +12,7 @@ from .._analysis.estimate_figure import lengths_from_least, plot_estimate_error
 from .._analysis.iq_figure import plot_iq
 from .._analysis.style import title
 from .._formats.text import PathLike
-from .._schema.scenario import Scenario
+from .._store.manifest import Manifest
 from .._store.reading import load_design
 from .page import Plate
 
@@ -21,19 +21,21 @@ _WORK = 10**8  # channel coefficients times symbols in the longest run, so that 
 _MOST_CHECKED = 64  # users times slots, each of which has its own checks in every run
 
 
-def point_plates(folder: PathLike, scenario: Scenario, rows: pd.DataFrame) -> Iterator[Plate]:
+def point_plates(folder: PathLike, manifest: Manifest, rows: pd.DataFrame) -> Iterator[Plate]:
     """For the best design on the first channel among these solved rows."""
     rows = rows[rows["draw"] == rows["draw"].min()]
-    row = rows.loc[rows["value"].idxmax()]
+    least = rows["objective_kind"] == "power"
+    row = rows.loc[rows["value"].mask(least, -rows["value"]).idxmax()]
+    scenario = manifest.scenario_of(row["point"])
     if not rows["rate"][rows["point"] == row["point"]].any():
         return
     design = load_design(folder, point=row["point"])
     channel, impairments = design.channel, scenario.impairments.hardware(design.channel.users)
-    which = f"{row['method']} on draw {row['draw']} at {row['snr_db']:g} dB"
+    which = f"{row['label']} on draw {row['draw']} at {row['snr_db']:g} dB"
 
     size = sum(channel.receive_antennas) * sum(channel.transmit_antennas)
-    (least, *_) = lengths_from_least(channel, design.slots, decades=0)
-    decades = float(np.clip(np.log10(_WORK / size / least), 0, 3))
+    (fewest, *_) = lengths_from_least(channel, design.slots, decades=0)
+    decades = float(np.clip(np.log10(_WORK / size / fewest), 0, 3))
     if decades >= 1 and channel.users * len(design.slots) <= _MOST_CHECKED:
         caption = f"The measured rate's error in 30 runs of each length, for {which}."
         plate = Plate("estimate-error", caption)
@@ -47,11 +49,12 @@ def point_plates(folder: PathLike, scenario: Scenario, rows: pd.DataFrame) -> It
             impairments=impairments,
         )
         yield plate
-    yield _scatter(design, impairments, which + ", in the first slot" * (len(design.slots) > 1))
+    yield _scatter(design, impairments, which + ", in its longest slot" * (len(design.slots) > 1))
 
 
 def _scatter(design: Design, impairments: Impairments | None, which: str) -> Plate:
-    channel, signals = design.channel, design.slots[0].signals
+    sending = (slot for slot in design.slots if any(signal.power for signal in slot.signals))
+    channel, signals = design.channel, max(sending, key=lambda slot: slot.share).signals
     precoders = [Precoder.from_signal(signal) for signal in signals]
     blocks = list(waveforms(channel, precoders, _SAMPLES, impairments=impairments))
     least = symbols_needed(channel, signals, precision=1e6)

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from .._analysis.columns import counted, swept
 from .._formats.text import PathLike
+from .._store.format_1 import OUTDATED
 from .._store.manifest import Manifest, read_manifest
 from .._store.reading import load_results
 from . import study_tables
@@ -14,7 +16,9 @@ from .study_figures import study_plates
 
 
 def write_report(folder: PathLike, out: PathLike | None = None) -> Path:
-    """Write ``report.html``, which needs no other file, and ``figures/`` with PDF and PNG files.
+    """Write ``report.html``, which needs no other file, and the folder ``figures``.
+
+    That holds each figure as PDF and PNG, its numbers for pgfplots, and the summary as LaTeX.
 
     Args:
         folder: The results of `run`, finished or not.
@@ -22,6 +26,12 @@ def write_report(folder: PathLike, out: PathLike | None = None) -> Path:
 
     Returns:
         The page's path.
+
+    >>> from igsim import run, write_report
+    >>> folder = getfixture("tmp_path")
+    >>> _ = run({"power": 1, "methods": "tdma", "symbols": 0, "channel": {"matrix": [[0]]}}, folder)
+    >>> write_report(folder).name
+    'report.html'
     """
     manifest = read_manifest(folder)
     path = Path(folder if out is None else out).expanduser() / "report.html"
@@ -33,11 +43,12 @@ def write_report(folder: PathLike, out: PathLike | None = None) -> Path:
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         Page(
             title=manifest.scenario.name,
-            introduction=[manifest.scenario.description, _extent(manifest, frame)],
+            introduction=[manifest.scenario.description, _extent(manifest, frame), _caveat(frame)],
             verdict=verdict_on(frame, manifest.points, manifest.scenario.false_alarm),
             findings=list(study_tables.troubles(frame)),
-            plates=list(study_plates(folder, manifest.scenario, frame)),
+            plates=list(study_plates(folder, manifest, frame)),
             tables=[*study_tables.results(frame), study_tables.provenance(manifest)],
+            sources=study_tables.latex_sources(frame),
         ).write(path)
     return path
 
@@ -51,30 +62,38 @@ def verdict_on(frame: pd.DataFrame, planned: int, false_alarm: float) -> Verdict
     sentences = [f"Unfinished: {done:,} of {planned:,} points are stored."] * (done < planned)
     sentences += [f"{failed:,} of {done:,} points failed a check."] * (failed > 0)
     sentences += [f"{broken:,} of {done:,} points could not be computed."] * (broken > 0)
+    if infeasible := count(frame["status"] == "infeasible"):
+        sentences.append(f"{infeasible:,} of {done:,} points have no feasible design.")
     if failed or broken:
         return Verdict("failed", " ".join(sentences))
     if not frame["symbols"].any():
         return Verdict("open", " ".join([*sentences, "Design only: no point was simulated."]))
     sentences.append(
-        f"Every check passed, at {_count(done, 'point')}. A correct study fails any of its checks "
-        f"with a probability of at most {false_alarm:g}."
+        f"Every check passed, at {counted(count(frame['symbols'] > 0), 'point')}. A correct study "
+        f"fails any of its checks with a probability of at most {false_alarm:g}."
     )
     return Verdict("passed" if done == planned else "open", " ".join(sentences))
+
+
+def _caveat(frame: pd.DataFrame) -> str:
+    if not any(problem.endswith(OUTDATED) for problem in frame["problem"].unique()):
+        return ""
+    return (
+        "These results are from igsim 0.1, in which a transmitter with I/Q imbalance could radiate "
+        "more than its limit. Their rates may be too high; run the study again in a new folder."
+    )
 
 
 def _extent(manifest: Manifest, frame: pd.DataFrame) -> str:
     low, high = frame["snr_db"].min(), frame["snr_db"].max()
     facts = [
-        _count(manifest.users, "user"),
-        _count(frame["draw"].nunique(), "channel"),
+        "up to " * (frame.groupby("point").size().nunique() > 1) + counted(manifest.users, "user"),
+        counted(frame["draw"].nunique(), "channel"),
         f"SNR {low:g} dB" if low == high else f"SNR {low:g} to {high:g} dB",
-        _count(frame["objective"].nunique(), "objective"),
-        _count(frame["method"].nunique(), "method"),
+        *(f"{counted(frame[key].nunique(), 'value')} of {key}" for key in swept(frame)),
+        counted(frame["objective"].nunique(), "objective"),
+        counted(frame["method"].nunique(), "method"),
     ]
     if symbols := frame.drop_duplicates("point")["symbols"].sum():
         facts.append(f"{symbols:,} symbols simulated")
     return ", ".join(facts) + "."
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

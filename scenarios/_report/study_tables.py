@@ -2,66 +2,108 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import pandas as pd
 
-from .._analysis.points import METRICS, has_error_rates
+from .._analysis.columns import DETECTION, grouped, has_values, places, shares_time, swept, unpaired
+from .._analysis.latex import latex_table
+from .._analysis.metrics import main_metric, metric_of
 from .._analysis.statistics import paired_gain, summarise
 from .._store.manifest import Manifest
 from .page import Table
 
+_COUNTED = ("ber", "ser", "bler", "gmi", "goodput", "code_rate", "bits_per_symbol")
 _MOST_ROWS, _MOST_TROUBLES, _LONGEST_VALUE = 500, 50, 2000
 _HEADINGS = {
     "snr_db": "SNR (dB)",
     "low": "95 % low",
     "high": "95 % high",
     "percent": "gain (%)",
+    "feasible": "feasible share",
+    "only_method": "only it feasible",
+    "only_baseline": "only proper feasible",
+    "power": "limit",
+    "mean_power": "mean power",
+    "peak_power": "largest peak",
     "ber": "BER",
     "ser": "SER",
+    "bler": "BLER",
     "gmi": "GMI",
+    "code_rate": "code rate",
     "bits_per_symbol": "bits a symbol",
 }
-_FORMATS = {"snr_db": "g", "percent": ".2f", "ber": ".2e", "ser": ".2e", "bits_per_symbol": ".3g"}
+_FORMATS = {
+    **dict.fromkeys(("ber", "ser", "bler"), ".2e"),
+    **dict.fromkeys(("power", "mean_power", "peak_power"), ".4g"),
+    **{"snr_db": "g", "percent": ".2f", "feasible": ".3f", "bits_per_symbol": ".3g"},
+}
 
 
-def main_metric(frame: pd.DataFrame) -> str:
-    """The objective under its plainest name."""
-    if frame["objective"].nunique() > 1 or frame["coefficient"].nunique() > 1:
-        return "value"
-    return "min_rate" if frame["objective_kind"].iloc[0] == "profile" else "sum_rate"
+def goodput_metric(frame: pd.DataFrame) -> str:
+    return "min_goodput" if main_metric(frame) == "min_rate" else "sum_goodput"
 
 
-def has_baseline(frame: pd.DataFrame) -> bool:
-    return bool((frame["method"] == "proper").any()) and frame["method"].nunique() > 1
+def beside_proper(frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows that can be compared with those of proper; none, if no other method's can."""
+    frame = frame.assign(baseline=frame["problem"].where(frame["method"] == "proper"))
+    rows = frame[frame["problem"] == places(frame)["baseline"].transform("first")]
+    return rows if rows["method"].nunique() > 1 else rows.head(0)
+
+
+def _summary(frame: pd.DataFrame) -> pd.DataFrame:
+    return summarise(frame, main_metric(frame), by=unpaired(frame), common_draws=True)
 
 
 def troubles(frame: pd.DataFrame) -> Iterator[Table]:
-    place = ["point", "draw", "snr_db", "objective", "method"]
-    failed = frame[~frame["passed"].fillna(True).astype(bool)].drop_duplicates("point")
-    if len(failed):
-        yield table_of("Failed points", failed[[*place, "cause"]], most=_MOST_TROUBLES)
-    warned = frame[frame["warning"] != ""].drop_duplicates("point")
-    if len(warned):
-        yield table_of("Warnings", warned[[*place, "warning"]], most=_MOST_TROUBLES)
+    place = ["point", "draw", *swept(frame), "snr_db", "objective", "method"]
+    for title, rows, column in (
+        ("Failed points", ~frame["passed"].fillna(True).astype(bool), "cause"),
+        ("Warnings", frame["warning"] != "", "warning"),
+    ):
+        if rows.any():
+            points = _as_typed(frame[rows].drop_duplicates("point"))[[*place, column]]
+            yield table_of(title, points, most=_MOST_TROUBLES, swept=swept(frame))
 
 
 def results(frame: pd.DataFrame) -> Iterator[Table]:
-    metric = main_metric(frame)
-    name = METRICS[metric]
-    note = "Bits per channel use: the formula's mean over the draws, and the simulation's."
-    yield table_of(name, _informative(summarise(frame, metric)), note)
-    if has_baseline(frame):
-        gains = paired_gain(frame, metric).drop(columns=["percent_low", "percent_high"])
-        note = "Paired by draw, in bits per channel use; better and worse count draws."
-        yield table_of(f"{name}: gain over proper", _informative(gains), note)
-    if has_error_rates(frame):
-        keys = ["snr_db", "objective", "method", "modulation", "receiver"]
-        means = frame.groupby(keys, sort=False)[["ber", "ser", "gmi", "bits_per_symbol"]].mean()
+    def table(title: str, rows: pd.DataFrame, note: str = "", most: int = _MOST_ROWS) -> Table:
+        return table_of(title, _informative(_as_typed(rows)), note, most, swept(frame))
+
+    metric, summary = main_metric(frame), _summary(frame)
+    quantity = metric_of(frame, metric)
+    note = f"{quantity.caption}: the formula's mean over the draws, and the simulation's."
+    if unpaired(frame):
+        note += " The methods were given different problems; see the scenario below."
+    elif (summary["feasible"] < 1).any():
+        note += " Only the draws on which all methods are feasible count."
+    yield table(quantity.name, summary, note)
+    if len(compared := beside_proper(frame)):
+        gains = paired_gain(compared, metric).drop(columns=["percent_low", "percent_high"])
+        note = "Paired by draw, and positive where it is better; better and worse count draws."
+        yield table(f"{quantity.name}: gain over proper", gains, note)
+    keys = [*swept(frame), "snr_db", "objective", "method", "label"]
+    if shares_time(frame):
+        powers = {"power": "mean", "mean_power": "mean", "peak_power": "max"}
+        note = "A user's power over all slots, averaged over draws and users; and in any one slot."
+        yield table("Power", grouped(frame, keys).agg(powers).reset_index(), note)
+    if measured := [name for name in _COUNTED if has_values(frame, name)]:
+        means = grouped(frame, [*keys, *DETECTION])[measured].mean().reset_index()
         note = "Plain means over draws and users. A rate of 0 says only that no error was seen."
-        yield table_of("Error rates", _informative(means.reset_index()), note)
-    points = frame.drop_duplicates("point").groupby(["method", "status"], sort=False).size()
-    yield table_of("How the methods ended", points.reset_index(name="points"))
+        yield table("Error rates", means, note)
+    points = frame.drop_duplicates("point")
+    endings = grouped(points, ["method", "label", "status"]).size().reset_index(name="points")
+    yield table("How the methods ended", endings)
+    if len(infeasible := points[points["status"] == "infeasible"]):
+        causes = infeasible[["point", "draw", *keys, "cause"]]
+        yield table("Infeasible points", causes, most=_MOST_TROUBLES)
+
+
+def latex_sources(frame: pd.DataFrame) -> dict[str, str]:
+    tables = {"summary.tex": _summary(frame)}
+    if len(compared := beside_proper(frame)):
+        tables["gain.tex"] = paired_gain(compared, main_metric(frame))
+    return {name: latex_table(table) for name, table in tables.items() if len(table) <= _MOST_ROWS}
 
 
 def provenance(manifest: Manifest) -> Table:
@@ -75,25 +117,39 @@ def provenance(manifest: Manifest) -> Table:
     return Table("Scenario", {"key": list(facts), "value": values}, text=("key", "value"))
 
 
-def table_of(title: str, frame: pd.DataFrame, note: str = "", most: int = _MOST_ROWS) -> Table:
+def table_of(
+    title: str,
+    frame: pd.DataFrame,
+    note: str = "",
+    most: int = _MOST_ROWS,
+    swept: Collection[str] = (),
+) -> Table:
     if len(frame) > most:
         note = f"{note} The first {most} of {len(frame):,} rows.".strip()
-    columns = {_HEADINGS.get(name, name): _cells(name, frame[name].head(most)) for name in frame}
+    columns = {
+        _HEADINGS.get(name, name): _cells(cells, "g" if name in swept else _FORMATS.get(name))
+        for name, cells in frame.head(most).items()
+    }
     text = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
     return Table(title, columns, text, note)
 
 
-def _cells(name: str, column: pd.Series) -> list[str]:
+def _cells(column: pd.Series, form: str | None) -> list[str]:
     if not pd.api.types.is_float_dtype(column):
         return [str(value) for value in column]
     largest = column.abs().max()
     decimals = min(9, 3 - math.floor(math.log10(largest))) if 1e-7 < largest < 0.1 else 4
-    style = "z" + _FORMATS.get(name, f".{decimals}f")
+    style = "z" + (form or f".{decimals}f")
     return ["" if math.isnan(value) else format(value, style) for value in column]
 
 
+def _as_typed(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(method=table["label"]).drop(columns="label")
+
+
 def _informative(table: pd.DataFrame) -> pd.DataFrame:
-    dull = [name for name in ("objective", "missing") if name in table and not table[name].any()]
+    usual = {"objective": 0, "missing": 0, "only_method": 0, "only_baseline": 0, "feasible": 1}
+    dull = [name for name in usual if name in table and (table[name].dropna() == usual[name]).all()]
     return table.drop(columns=dull).dropna(axis="columns", how="all")
 
 

@@ -22,6 +22,37 @@ def results(rates, coefficients=(0.5, 0.5), kind="profile", offset=0.0, **consta
     )
 
 
+def identified(frame, channels=0, problem="profile equal", **constants):
+    """With the columns that name channel and problem; draw d is the channel `channels` + d."""
+    identity = {"channel_id": 1000 + channels + frame["draw"], "problem": problem}
+    return frame.assign(**{"label": frame["method"], "swept": ""} | identity | constants)
+
+
+def with_infeasible(rates, coefficients=(0.5, 0.5), kind="profile", **constants):
+    """`results` in which a rate of -1 marks an infeasible point, and NaN one that failed."""
+    frame = results(rates, coefficients, kind, **constants)
+    status = np.select(
+        [frame["rate"] < 0, frame["rate"].isna()], ["infeasible", "error"], "optimal"
+    )
+    frame.loc[frame["rate"] < 0, ["rate", "rate_estimate"]] = np.nan
+    return frame.assign(status=status)
+
+
+def least_power(powers):
+    """One user, who reaches a rate of 1 with these powers; -1 is infeasible."""
+    frame = with_infeasible({name: np.c_[each] for name, each in powers.items()}, [1], "power")
+    return frame.assign(value=frame["rate"], mean_power=frame["rate"], rate=frame["rate"] * 0 + 1)
+
+
+def line(ax, label):
+    (found,) = (item for item in ax.lines if item.get_label() == label)
+    return found.get_xydata()
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
 def igsim(*arguments):
     with pytest.raises(SystemExit) as stop:
         main([str(argument) for argument in arguments])

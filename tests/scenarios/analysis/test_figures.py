@@ -13,18 +13,13 @@ from scenarios._analysis.error_rate_figure import error_curves
 from simulator import Channel, Precoder, Signal
 from solvers import rate_region
 
-from .frames import results
+from .frames import line, results
 
 SWEEP = pd.concat(
     results({"proper": [[1, 2], [3, 4]], "auto": np.full((2, 2), snr)}, snr_db=snr, offset=0.5)
     for snr in (20.0, 10.0)
 )
 H = [[2, 1.4j], [0.7, 1 - 0.3j]]
-
-
-def line(ax, label):
-    (found,) = (item for item in ax.lines if item.get_label() == label)
-    return found.get_xydata()
 
 
 def markers(ax):
@@ -139,7 +134,7 @@ def test_users_are_pooled_by_their_bits_and_silent_ones_left_out():
         (lambda: plot_iq(np.ones((50, 2))), r"shape \(2, symbols\)"),
         (lambda: plot_iq([1, np.nan]), "NaN"),
         (lambda: plot_iq([1, 2], antenna=1), "antenna"),
-        (lambda: plot_error_rates(SWEEP), "no column 'modulation'"),
+        (lambda: plot_error_rates(SWEEP), "no error rates"),
         (lambda: scenarios.plot_estimate_error(Channel([[1]]), [Signal(1)], 1000), "list"),
     ],
 )

@@ -1,6 +1,8 @@
 import base64
 from html.parser import HTMLParser
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import simulator
@@ -115,3 +117,30 @@ def test_a_folder_without_results_is_bad_input(tmp_path, capsys):
     assert igsim("report", tmp_path) == 2
     assert "holds no igsim results" in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_sweep_gets_its_own_figures_numbers_and_feasible_shares(tmp_path):
+    keys = {"objective": "power", "min_rates": 1, "sweep": {"cross_gain": [0.1, 1]}}
+    keys |= {
+        "labels": {"proper": "PGS & Co"},
+        "channel": {"model": "rayleigh", "users": 2, "draws": 4},
+    }
+    frame = run(SMALL | keys, tmp_path, workers=1)
+    page = Parsed(write_report(tmp_path))
+    assert page.having("alt")[:2] == ["rates-cross_gain", "infeasible-cross_gain"]
+    points = frame[frame["user"] == 0].groupby("cross_gain")["value"]
+    assert 0 < points.count().sum() < 8
+    numbers = pd.read_csv(tmp_path / "figures" / "rates-cross_gain.dat", sep=" ", comment="#")
+    np.testing.assert_allclose(numbers["PGS-Co-mean"], points.mean())
+    assert {"PGS & Co", "Infeasible points", f"{points.count()[0.1] / 4:.3f}"} <= set(page.text)
+    assert r"cross\_gain & PGS \& Co" in (tmp_path / "figures" / "summary.tex").read_text()
+    assert verdict_on(frame, 8, 1e-3).kind != "failed"
+
+
+def test_methods_with_different_aims_are_shown_but_not_paired(tmp_path):
+    options = {"other": {"method": "proper", "objective": "power", "min_rates": 0.1}}
+    run(SMALL | {"methods": ["proper", "tdma", "other"], "options": options}, tmp_path, workers=1)
+    assert "Power" in Parsed(write_report(tmp_path)).text
+    summary, gain = ((tmp_path / "figures" / f"{n}.tex").read_text() for n in ("summary", "gain"))
+    assert "proper & tdma & other" in summary
+    assert "& tdma \\\\" in gain

@@ -1,0 +1,173 @@
+"""What the figures against SNR or a swept key share: which rows, which curves, which axis."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from .columns import (
+    DETECTION,
+    By,
+    chosen,
+    column_names,
+    describe,
+    grouped,
+    labels,
+    require_columns,
+    shown,
+    swept,
+    varying,
+)
+from .comparable import aligned, require_one_problem
+from .style import DASHES, Look, key, literal, looks
+
+Entries = list[tuple[Any, Artist]]
+
+_MOST_TICKS = 7
+
+
+class Curve(NamedTuple):
+    label: str
+    look: Look
+    numbers: pd.DataFrame  # in order of the abscissa, which is the index
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Rows that give one curve against `x` for each method and each value of the `by` columns."""
+
+    rows: pd.DataFrame
+    x: str | None
+    by: list[str]
+    unpaired: bool  # whether each method may have its own channels and problem
+
+    @property
+    def keys(self) -> list[str]:
+        return [*["method"] * self.unpaired, *self.by, *filter(None, [self.x])]
+
+    def curves(self, table: pd.DataFrame, columns: Sequence[str]) -> Iterator[Curve]:
+        """The `columns` of a `table` with a row for each method and each value of the `keys`."""
+        methods, names, kinds = looks(self.rows["method"]), labels(self.rows), self._kinds(table)
+        for (method, *values), rows in grouped(table, ["method", *self.by]):
+            look, kind = methods[method], self._kind(values)
+            numbers = rows[list(columns)]
+            if self.x:
+                numbers = numbers.set_axis(self._positions(rows[self.x])).sort_index()
+            if self.ticks:
+                places = ", ".join(f"{place} is {tick}" for place, tick in enumerate(self.ticks))
+                numbers.attrs["note"] = f"{self.x}: {places}"
+            label = ", ".join(filter(None, [names[method], kind]))
+            yield Curve(label, look._replace(dashes=kinds.get(kind, look.dashes)), numbers)
+
+    def entries(self, table: pd.DataFrame, notes: Mapping[str, str] = {}, **handle: Any) -> Entries:
+        """A legend: the methods, then the dashes that stand for the values of the `by` columns."""
+        methods, names, kinds = looks(self.rows["method"]), labels(self.rows), self._kinds(table)
+        handle |= {"linestyle": "-"} if kinds else {}
+        entries: Entries = [
+            (names[method] + notes.get(method, ""), methods[method].handle(**handle))
+            for method in table["method"].unique()
+        ]
+        return entries + [(kind, key(linestyle=dashes)) for kind, dashes in kinds.items()]
+
+    @property
+    def ticks(self) -> list[str]:
+        """The choices along the abscissa, or none if it holds numbers."""
+        if self.x is None or _is_number(self.rows[self.x]):
+            return []
+        return [shown(value) for value in self.rows[self.x].unique()]
+
+    def label_abscissa(self, ax: Axes) -> None:
+        ax.set_xlabel("SNR (dB)" if self.x == "snr_db" else literal(self.x))
+        if self.ticks:
+            ax.set_xticks(range(len(self.ticks)), [literal(tick) for tick in self.ticks])
+            ax.set_xlim(-0.4, len(self.ticks) - 0.6)
+            return
+        values = np.unique(self.rows[self.x].dropna())
+        if not str(self.x).endswith("_db") and _is_geometric(values):
+            ax.set_xscale("log")
+            if len(values) <= _MOST_TICKS:
+                ax.set_xticks(values, [f"{value:.3g}" for value in values])
+                ax.xaxis.set_minor_locator(NullLocator())
+        elif pd.api.types.is_integer_dtype(values):
+            ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+    def _positions(self, values: pd.Series) -> pd.Index:
+        ticks = self.ticks
+        return pd.Index([ticks.index(shown(v)) for v in values] if ticks else values, name=self.x)
+
+    def _kind(self, values: Sequence[Any]) -> str:
+        return ", ".join(
+            describe([(name, value)]) if _is_number(self.rows[name]) else shown(value)
+            for name, value in zip(self.by, values, strict=True)
+            if value != ""
+        )
+
+    def _kinds(self, table: pd.DataFrame) -> dict[str, Any]:
+        """The dashes for each value of the `by` columns."""
+        if not self.by:
+            return {}
+        kinds = [self._kind(values) for values, _ in grouped(table, self.by)]
+        return {kind: DASHES[place % len(DASHES)] for place, kind in enumerate(kinds)}
+
+
+def select(frame: pd.DataFrame, x: str | None, by: By, where: Mapping[str, Any]) -> Selection:
+    """Every key that is neither `x` nor in `by` must have one value, or get it from `where`."""
+    unpaired = "method" in column_names(by)
+    by = [name for name in column_names(by) if name not in (x, "method")]
+    require_columns(frame, "snr_db", "objective", "method", "draw", "user", *by)
+    if x in ("draw", "method"):
+        raise ValueError(f"x must be snr_db or a swept key, not {x!r}")
+    require_columns(frame, *filter(None, [x]))
+    free, coordinates = [x, *by], [*swept(frame), "snr_db", "objective"]
+    frame = aligned(frame, [*filter(None, free), *coordinates])
+    # A swept power limit or noise sets the SNR.
+    if x in swept(frame) and grouped(frame, [x])["snr_db"].nunique().max() == 1:
+        free.append("snr_db")
+    fixed = [name for name in coordinates if name not in free]
+    rows = narrowed(frame, fixed, where, ", or draw a curve for each with by")
+    if x == "snr_db":
+        require_one_problem(rows, [*by, "method"])
+    return Selection(rows, x, by, unpaired)
+
+
+def abscissa(frame: pd.DataFrame, by: By, where: Mapping[str, Any]) -> str:
+    """The SNR, unless it has one value and a swept key has several."""
+    taken = [*column_names(by), *(name for name in where if where[name] is not None)]
+    free = [name for name in ["snr_db", *swept(frame)] if name not in taken]
+    return next(iter(varying(frame, free)), "snr_db")
+
+
+def narrowed(
+    frame: pd.DataFrame, fixed: Sequence[str], where: Mapping[str, Any], advice: str = ""
+) -> pd.DataFrame:
+    """The rows that `where` names, which must leave one value in each of the `fixed` columns."""
+    for name, value in where.items():
+        frame = frame if value is None else chosen(frame, name, value)
+    for name in fixed:
+        frame = chosen(frame, name, None, advice)
+    return frame
+
+
+def one_receiver(selection: Selection, metric: str) -> None:
+    for name in varying(selection.rows, DETECTION):
+        if name not in selection.keys:
+            raise ValueError(
+                f"{metric!r} depends on the {name}; give one, or draw a curve for each with by"
+            )
+
+
+def _is_number(values: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+
+
+def _is_geometric(values: np.ndarray) -> bool:
+    """Whether the values span a decade, and lie more evenly on a logarithmic axis."""
+    if len(values) < 3 or values[0] <= 0 or values[-1] < 10 * values[0]:
+        return False
+    linear, logarithmic = np.diff(values), np.diff(np.log(values))
+    return logarithmic.max() / logarithmic.sum() < linear.max() / linear.sum()

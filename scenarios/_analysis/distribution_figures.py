@@ -1,0 +1,160 @@
+"""How a metric spreads over the draws: its distribution, and the probability of an outage."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.stats import beta
+
+from .columns import By, grouped
+from .curves import Selection, abscissa
+from .drawing import draw_mean, draw_probabilities
+from .metrics import metric_of
+from .points import per_point
+from .rate_figures import metric_selection
+from .saving import attach
+from .style import axes_or_new, legend
+
+_RARE = 0.02  # below this a probability needs a logarithmic axis
+_MARKERS_SHOWN = 6
+_TIE = 1e-6  # of the threshold; a design that is made to meet it may miss it by this much
+
+
+def plot_distribution(
+    frame: pd.DataFrame,
+    metric: str = "value",
+    *,
+    by: By = (),
+    objective: int | None = None,
+    user: int | None = None,
+    ax: Axes | None = None,
+    **where: Any,
+) -> Axes:
+    """Each method's empirical distribution function over the draws, ``P(metric <= x)``.
+
+    An infeasible draw counts as the worst outcome. So the curve of a rate starts at the
+    infeasible share, and that of a power ends at the feasible share.
+
+    Args:
+        frame: A study's results, or several joined with `pandas.concat`.
+        metric: As in `summarise`.
+        by: Columns for each of whose values a method gets a curve, such as ``"snr_db"``.
+        objective: Which profile or weights, if the study has several.
+        user: Whose, for a metric that each user has, such as ``"rate"``.
+        ax: Where to draw; by default a new figure, one column wide.
+        **where: Which value of each other key that varies, such as ``snr_db=10``.
+
+    Returns:
+        The axes, for `save_figure` or further changes.
+
+    >>> from igsim import plot_distribution, run
+    >>> channel = {"model": "rayleigh", "users": 2, "draws": 20}
+    >>> frame = run({"snr_db": [0, 10], "methods": "tdma", "symbols": 0, "channel": channel})
+    >>> plot_distribution(frame, "sum_rate", snr_db=10).get_xlabel()
+    'Sum rate (bit per channel use)'
+    """
+    where |= {"objective": objective, "user": user}
+    selection = metric_selection(frame, metric, None, by, where)
+    points, ax = _outcomes(selection, metric), axes_or_new(ax)
+    marks = {"ms": 3} if selection.by else {"marker": ""}
+    for label, look, numbers in selection.curves(points, ["outcome"]):
+        values = np.sort(numbers["outcome"])
+        steps = pd.DataFrame({"value": values, "share": (1 + np.arange(len(values))) / len(values)})
+        steps = steps[np.isfinite(values)]
+        steps = pd.concat([steps.head(1).assign(share=np.mean(values == -np.inf)), steps])
+        every = max(1, len(steps) // _MARKERS_SHOWN)
+        style = look.points(linestyle=look.dashes, markevery=every, drawstyle="steps-post", **marks)
+        (line,) = ax.plot(steps["value"], steps["share"], label=label, **style)
+        attach(line, label, steps)
+    ax.set(xlabel=metric_of(selection.rows, metric).caption, ylabel="Share of draws at or below")
+    ax.set_ylim(0, 1.01)
+    legend(ax, selection.entries(points, **marks), loc="lower right")
+    return ax
+
+
+def plot_outage(
+    frame: pd.DataFrame,
+    metric: str = "value",
+    threshold: float | None = None,
+    *,
+    x: str | None = None,
+    by: By = (),
+    objective: int | None = None,
+    user: int | None = None,
+    ax: Axes | None = None,
+    **where: Any,
+) -> Axes:
+    """The share of draws in outage, ``P(metric < threshold or infeasible)``, with 95 % intervals.
+
+    The intervals are Clopper and Pearson's. If some outages are rare the axis is logarithmic,
+    and where none was seen an arrow hangs from the upper limit.
+
+    Args:
+        frame: A study's results, or several joined with `pandas.concat`.
+        metric: As in `summarise`.
+        threshold: In the metric's unit. A power is in outage above it. Without a threshold, the
+            figure shows the share of infeasible draws.
+        x: The column along the axis: by default ``"snr_db"``, or for one SNR the swept key.
+        by: Columns for each of whose values a method gets a curve of its own.
+        objective: Which profile or weights, if the study has several.
+        user: Whose, for a metric that each user has, such as ``"rate"``.
+        ax: Where to draw; by default a new figure, one column wide.
+        **where: Which value of each other key that varies, such as ``snr_db=10``.
+
+    Returns:
+        The axes, for `save_figure` or further changes.
+
+    >>> from igsim import plot_outage, run
+    >>> channel = {"model": "rayleigh", "users": 2, "draws": 20}
+    >>> frame = run({"snr_db": [0, 10], "methods": "tdma", "symbols": 0, "channel": channel})
+    >>> plot_outage(frame, "min_rate", threshold=0.5).get_ylabel()
+    'P(smallest rate < 0.5)'
+    """
+    if threshold is not None and not (isinstance(threshold, Real) and math.isfinite(threshold)):
+        raise ValueError(f"threshold must be a finite number, not {threshold!r:.60}")
+    where |= {"objective": objective, "user": user}
+    selection = metric_selection(frame, metric, x or abscissa(frame, by, where), by, where)
+    points = _outcomes(selection, metric)
+    table = outage_shares(points, ["method", *selection.keys], threshold)
+    ax, curves = axes_or_new(ax), list(selection.curves(table, ["mean", "low", "high", "draws"]))
+    entries = selection.entries(table)
+    if table["mean"].between(0, _RARE, inclusive="neither").any():
+        entries += draw_probabilities(ax, curves)
+    else:
+        for curve in curves:
+            draw_mean(ax, curve, "mean", len(curves))
+            ax.plot(curve.numbers.index, curve.numbers["mean"], **curve.look.points())
+        ax.set_ylim(-0.02, 1.02)
+    name, relation = metric_of(selection.rows, metric).name, "<>"[int(points["sign"].iloc[0] < 0)]
+    name = name if name.isupper() else name[0].lower() + name[1:]
+    whose = "" if user is None else f" of user {user}"
+    event = "infeasible" if threshold is None else f"{name}{whose} {relation} {threshold:g}"
+    ax.set_ylabel(f"P({event})")
+    selection.label_abscissa(ax)
+    legend(ax, entries)
+    return ax
+
+
+def outage_shares(points: pd.DataFrame, keys: list[str], threshold: float | None) -> pd.DataFrame:
+    outage = points["infeasible"]
+    if threshold is not None:
+        outage = points["sign"] * (threshold - points["outcome"]) > _TIE * abs(threshold)
+    counts = grouped(points.assign(outage=outage), keys)["outage"].agg(seen="sum", draws="size")
+    seen, draws = counts["seen"], counts["draws"]
+    return counts.assign(
+        mean=seen / draws,
+        low=np.where(seen > 0, beta.ppf(0.025, seen, draws - seen + 1), 0),
+        high=np.where(seen < draws, beta.ppf(0.975, seen + 1, draws - seen), 1),
+    ).reset_index()
+
+
+def _outcomes(selection: Selection, metric: str) -> pd.DataFrame:
+    """The computed points, with an ``outcome`` that is infinitely bad where they are infeasible."""
+    points = per_point(selection.rows, metric, selection.keys)
+    points["outcome"] = points["analytic"].mask(points["infeasible"], -np.inf * points["sign"])
+    if points["outcome"].isna().all():
+        raise ValueError("none of these points could be computed; see the column 'cause'")
+    return points.dropna(subset="outcome")
