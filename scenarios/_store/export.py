@@ -1,20 +1,22 @@
 """Stored results for other programs: CSV tables, or one MATLAB file."""
 
-import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from .._formats.text import PathLike, describe_bytes
+from .._formats.text import PathLike
 from .atomic import atomic_file
-from .manifest import read_manifest
-from .matrices import Matrices, stored_matrices
-from .reading import load_results
+from .matlab_export import write_matlab
+from .matrices import Stack, design_stacks, distinct_channels, link_stacks
+from .reading import load_results, stored_table
 
-_MATLAB_LIMIT_BYTES = 2**31  # of one variable in a version 7 file
 _ROWS_AT_ONCE = 200_000
+_DESIGN_HEADER = ["point", "user", "matrix", "row", "column", "re", "im", "slot", "share"]
+_CHANNEL_HEADER = ["draw", "rx", "tx", "rx_ant", "tx_ant", "re", "im"]
 
 
 def export_results(folder: PathLike, path: PathLike, *, overwrite: bool = False) -> list[Path]:
@@ -24,12 +26,13 @@ def export_results(folder: PathLike, path: PathLike, *, overwrite: bool = False)
         folder: The results of `run`.
         path: ``NAME.mat`` gives one MATLAB file. ``NAME.csv`` gives the table, and beside it
             ``NAME-designs.csv`` and ``NAME-channels.csv``, with a row for each matrix entry.
+            Both hold every slot of a time-shared design, and its share.
         overwrite: Whether existing files may be replaced.
 
     Returns:
-        The files written. ``docs/results.md`` describes them.
+        The files written. ``docs/export.md`` describes them.
 
-    >>> from igsim import run
+    >>> from igsim import export_results, run
     >>> folder = getfixture("tmp_path")
     >>> _ = run({"snr_db": 0, "methods": "tdma", "channel": {"matrix": [["1+2j"]]}}, folder / "a")
     >>> table, designs, channels = export_results(folder / "a", folder / "a.csv")
@@ -39,11 +42,16 @@ def export_results(folder: PathLike, path: PathLike, *, overwrite: bool = False)
     path = Path(path).expanduser()
     if path.suffix.lower() not in (".csv", ".mat"):
         raise ValueError(f"the export's name must end in .csv or .mat, unlike {path.name!r}")
+    frame = load_results(folder)
+    if frame.empty:
+        raise ValueError(f"{folder} holds no finished point yet")
+    table = stored_table(folder)
+    # A running study may have stored more by now.
+    table = table.filter(np.isin(table["point"], frame["point"]))
     paths = [path]
     if path.suffix.lower() == ".csv":
-        parts = ["designs", "channels"]
-        if read_manifest(folder).scenario.impairments.estimate_error:
-            parts.append("estimates")
+        estimated = table["estimated_links"].null_count < len(table)
+        parts = ["designs", "channels", *["estimates"] * estimated]
         paths += [path.with_stem(f"{path.stem}-{part}") for part in parts]
     for target in paths:
         if target.exists() and not overwrite:
@@ -51,24 +59,20 @@ def export_results(folder: PathLike, path: PathLike, *, overwrite: bool = False)
                 f"{target} exists; choose another name, or replace it with --overwrite "
                 "(overwrite=True)"
             )
-    frame = load_results(folder)
-    if frame.empty:
-        raise ValueError(f"{folder} holds no finished point yet")
-    matrices = stored_matrices(folder, frame)
+    channels = distinct_channels(table, frame, frame["swept"].iloc[0].split())
     path.parent.mkdir(parents=True, exist_ok=True)
     if len(paths) == 1:
-        _write_matlab(path, frame, matrices)
+        write_matlab(path, table, frame, channels)
         return paths
-    tables = [
-        iter([_with_inert_text(frame)]),
-        _design_rows(matrices),
-        _channel_rows(matrices.draws, matrices.channels),
-        _channel_rows(matrices.draws, matrices.estimates),
-    ]
-    for target, pieces in zip(paths, tables, strict=False):
-        with atomic_file(target) as file:
-            for index, piece in enumerate(pieces):
-                piece.to_csv(file, index=False, header=index == 0)
+    with atomic_file(path) as file:
+        _with_inert_text(frame).to_csv(file, index=False)
+    designs = (_entries(stack, "row", "column") for stack in _pieces(design_stacks(table, frame)))
+    _write_entries(paths[1], _DESIGN_HEADER, designs)
+    places = _with_inert_text(channels.loc[:, :"draw"])
+    for target, column in zip(paths[2:], ("links", "estimated_links"), strict=False):
+        links = (_placed(stack, places) for stack in _pieces(link_stacks(table, channels, column)))
+        entries = (_entries(stack, "rx_ant", "tx_ant") for stack in links)
+        _write_entries(target, [*places.columns[:-1], *_CHANNEL_HEADER], entries)
     return paths
 
 
@@ -79,62 +83,41 @@ def _with_inert_text(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**{n: frame[n].str.replace(formula, r"'\1", regex=True) for n in texts})
 
 
-def _design_rows(matrices: Matrices) -> Iterator[pd.DataFrame]:
-    for name, users in matrices.designs.items():
-        for user, stack in enumerate(users):
-            for point, row, column, real, imaginary in _entries(matrices.points, stack):
-                place = {"point": point, "user": user, "matrix": name, "row": row, "column": column}
-                yield pd.DataFrame(place | {"re": real, "im": imaginary})
+def _pieces(stacks: Iterable[Stack]) -> Iterator[Stack]:
+    for name, places, matrices in stacks:
+        step = max(1, _ROWS_AT_ONCE // matrices[0].size)
+        for start in range(0, len(places), step):
+            yield Stack(name, places.iloc[start : start + step], matrices[start : start + step])
 
 
-def _channel_rows(draws: np.ndarray, links: list[list[np.ndarray]]) -> Iterator[pd.DataFrame]:
-    for k, j in np.ndindex(len(links), len(links)):
-        for draw, row, column, real, imaginary in _entries(draws, links[k][j]):
-            place = {"draw": draw, "rx": k, "tx": j, "rx_ant": row, "tx_ant": column}
-            yield pd.DataFrame(place | {"re": real, "im": imaginary})
+def _placed(stack: Stack, channels: pd.DataFrame) -> Stack:
+    return stack._replace(places=stack.places.join(channels, on="channel"))
 
 
-def _entries(labels: np.ndarray, stack: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-    """The label, row, column, real and imaginary part of a stack's entries, piece by piece."""
-    step = max(1, _ROWS_AT_ONCE // max(stack[0].size, 1))
-    for start in range(0, len(stack), step):
-        piece = stack[start : start + step]
-        index, row, column = np.nonzero(~np.isnan(piece))
-        values = piece[index, row, column]
-        yield labels[start + index], row, column, values.real, values.imag
+def _entries(stack: Stack, row: str, column: str) -> dict[str, pa.Array]:
+    """The columns of a table with a row for each entry of each matrix, as text."""
+    index, rows, columns = np.indices(stack.matrices.shape).reshape(3, -1)
+    values = stack.matrices.ravel()
+    own = {row: rows, column: columns, "re": values.real, "im": values.imag}
+    places = {name: _text(cells.to_numpy()).take(index) for name, cells in stack.places.items()}
+    matrix = pa.repeat(stack.name, len(values))
+    return places | {"matrix": matrix} | {name: _text(cells) for name, cells in own.items()}
 
 
-def _write_matlab(path: Path, frame: pd.DataFrame, matrices: Matrices) -> None:
-    from scipy.io import savemat
+def _text(values: np.ndarray) -> pa.Array:
+    """Every digit, and a point in every float, as pandas writes them in ten times the time."""
+    text = pa.array(values).cast(pa.string())
+    if values.dtype.kind == "f":
+        whole = pc.ascii_is_decimal(pc.ascii_ltrim(text, "-"))
+        return pc.if_else(whole, pc.binary_join_element_wise(text, ".0", ""), text)
+    if values.dtype.kind == "O":  # a swept list holds commas
+        return pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
+    return text
 
-    groups = {"H": matrices.channels, "H_estimate": matrices.estimates}
-    groups |= {name: [[stack] for stack in users] for name, users in matrices.designs.items()}
-    sizes = [sum(stack.nbytes for row in table for stack in row) for table in groups.values()]
-    # Every text is a cell of its own, with a header of about 64 bytes.
-    if (size := max(*sizes, 640 * len(frame))) >= _MATLAB_LIMIT_BYTES:
-        raise ValueError(f"a MATLAB variable cannot hold {describe_bytes(size)}; export to CSV")
-    variables = {
-        "results": {name: _matlab_column(frame[name]) for name in frame},
-        "points": matrices.points.astype(float),
-        "draws": matrices.draws.astype(float),
-        "noise": matrices.noise.T,
-        **{name: _cells(table) for name, table in groups.items() if table},
-    }
-    content = io.BytesIO()
-    savemat(content, variables, do_compression=True, oned_as="column")
+
+def _write_entries(path: Path, header: list[str], pieces: Iterable[dict[str, pa.Array]]) -> None:
     with atomic_file(path) as file:
-        file.write(content.getbuffer())
-
-
-def _matlab_column(column: pd.Series) -> np.ndarray:
-    """Doubles, since MATLAB's arithmetic on integers rounds; text as a cell array."""
-    if pd.api.types.is_string_dtype(column):
-        return column.to_numpy(dtype=object)
-    return column.to_numpy(dtype=float, na_value=np.nan)
-
-
-def _cells(table: list[list[np.ndarray]]) -> np.ndarray:
-    cells = np.empty((len(table), len(table[0])), dtype=object)
-    for k, j in np.ndindex(cells.shape):
-        cells[k, j] = np.moveaxis(table[k][j], 0, -1)
-    return cells
+        file.write(",".join(header).encode() + b"\n")
+        for piece in pieces:
+            lines = pc.binary_join_element_wise(*(piece.get(name, "") for name in header), ",")
+            file.write("\n".join([*lines.to_pylist(), ""]).encode())

@@ -6,6 +6,7 @@ import pytest
 from scipy.io import loadmat
 
 from scenarios import export_results, load_design, load_results, read_channels, run
+from simulator import Precoder, Signal, Slot
 from tests.scenarios.small import contents, count_solves, explicit, fading
 
 MIMO = {"model": "rayleigh", "users": 2, "draws": 3, "antennas": [2, 1]}
@@ -94,3 +95,85 @@ def test_no_file_is_replaced_unasked(folder, tmp_path):
     assert list(contents(tmp_path).values()) == [b"mine"]
     export_results(folder, tmp_path / "a.csv", overwrite=True)
     assert (tmp_path / "a-channels.csv").read_text().startswith("draw,")
+
+
+def two_slots(problem):
+    """A short slot in which only user 0 sends, on a line, and a long one with random signals."""
+    generator = np.random.default_rng(problem.seed)
+    line, both = [], []
+    for user, antennas in enumerate(problem.channel.transmit_antennas):
+        factor = generator.normal(size=(2 * antennas, 2 * antennas))
+        factor *= np.sqrt(problem.power[user] / 2) / np.linalg.norm(factor)
+        line.append(Signal.from_real_composite(np.outer(factor[0], factor[0]) * (user == 0)))
+        both.append(Signal.from_real_composite(factor @ factor.T))
+    return [Slot(0.125, line), Slot(0.875, both)]
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
+    """Points that differ in their users, antennas and slots."""
+    folder = tmp_path_factory.mktemp("swept")
+    sweep = {"users": [1, 3], "antennas": [2, 1], "receive_evm": [0, 0.1]}
+    keys = {"methods": ["tdma", two_slots], "snr_db": 10, "symbols": 0, "sweep": sweep}
+    frame = run(keys | {"channel": {"model": "rayleigh", "draws": 2}}, folder, workers=1)
+    points = frame[frame.user == 0]
+    return folder, [(row, load_design(folder, point=row.point)) for row in points.itertuples()]
+
+
+def slot_matrices(design):
+    for number, slot in enumerate(design.slots):
+        for user, signal in enumerate(slot.signals):
+            precoder = Precoder.from_signal(signal)
+            named = {"covariance": signal.covariance, "pseudo_covariance": signal.pseudo_covariance}
+            for name, matrix in (named | {"b1": precoder.b1, "b2": precoder.b2}).items():
+                yield number, slot.share, user, f"slot_{name}", matrix
+
+
+def test_csv_holds_every_slot_and_every_swept_channel(swept, tmp_path):
+    _, designs, channels = map(read_csv, export_results(swept[0], tmp_path / "a.csv"))
+    found = {
+        (e.point, e.slot, e.share, e.user, e.matrix, e.row, e.column): complex(e.re, e.im)
+        for e in designs.dropna().itertuples()
+    }
+    expected = {
+        (row.point, *place, *index): entry
+        for row, design in swept[1]
+        for *place, matrix in slot_matrices(design)
+        for index, entry in np.ndenumerate(matrix)
+    }
+    assert found == pytest.approx(expected, abs=1e-14)
+    assert list(channels)[:3] == ["users", "antennas", "draw"]
+    links = {
+        (row.users, row.antennas, row.draw, k, j, *index): entry
+        for row, design in swept[1]
+        for k, j in np.ndindex(row.users, row.users)
+        for index, entry in np.ndenumerate(design.channel[k, j])
+    }
+    assert len(channels) == len(links)
+    assert {e[:-2]: complex(e.re, e.im) for e in channels.itertuples(index=False)} == links
+
+
+def test_matlab_holds_every_slot_and_every_swept_channel(swept, tmp_path):
+    content = loadmat(export_results(swept[0], tmp_path / "a.mat")[0])
+    ids = content["channel_ids"][:, 0].tolist()
+    assert content["draws"][:, 0].tolist() == [0, 1] * 4
+    assert content["channel_sweep"][0, 0]["antennas"][:, 0].tolist() == [2, 2, 1, 1] * 2
+    assert content["power_limit"].tolist() == [[10]] * 3
+    for row, design in swept[1]:
+        size, d = row.antennas, ids.index(row.channel_id)
+        assert content["slot_share"][:, row.point].sum() == pytest.approx(1)
+        for slot, share, user, name, matrix in slot_matrices(design):
+            page = content[name][user, 0][:, :, slot, row.point]
+            np.testing.assert_allclose(page[:size, :size], matrix, atol=1e-14)
+            assert np.isnan(page[size:]).all()
+            assert content["slot_share"][slot, row.point] == share
+        link = content["H"][row.users - 1, 0][:size, :size, d]
+        np.testing.assert_array_equal(link, design.channel[row.users - 1, 0])
+        assert np.isnan(content["noise"][:, d]).sum() == 3 - row.users
+
+
+def test_a_study_with_no_feasible_design_still_exports_its_channels(tmp_path):
+    run(explicit(methods="proper", min_rates=50), tmp_path / "out", workers=1)
+    _, designs, channels = map(read_csv, export_results(tmp_path / "out", tmp_path / "a.csv"))
+    assert (len(designs), len(channels)) == (0, 4)
+    assert "b1" not in loadmat(export_results(tmp_path / "out", tmp_path / "a.mat")[0])
