@@ -1,5 +1,6 @@
 """The best improper design that igsim can find."""
 
+import functools
 from typing import Any
 
 from .._general.designs import best_improper
@@ -7,8 +8,10 @@ from .._general.options import effort_of
 from .._problem.arguments import OBJECTIVES
 from .._problem.problem import Problem
 from .._problem.solution import Solution
-from .method import ANY_CHANNEL, CONSTRAINTS, MODELS, TWO_USER
-from .optimal import check_options, optimal
+from .._time_sharing.share_time import best_schedule
+from .._two_user.optimum import proof_of, provable, solve_optimum
+from .method import ANY_CHANNEL, EVERY_ARGUMENT
+from .proper import proper
 from .registry import register
 
 
@@ -16,7 +19,7 @@ from .registry import register
     "auto",
     channels=ANY_CHANNEL,
     objectives=OBJECTIVES,
-    arguments=(*CONSTRAINTS, *MODELS),
+    arguments=EVERY_ARGUMENT,
     best_among="improper",
 )
 def auto(
@@ -28,9 +31,10 @@ def auto(
     bound: bool = True,
     max_boxes: int = 5_000_000,
 ) -> Solution:
-    """`optimal` for two single-antenna users, with its three options; else a search."""
-    check_options(tolerance, bound, max_boxes)
-    effort = effort_of(problem, start, starts)
-    if not (TWO_USER.contains(problem.channel) and problem.is_basic):
-        return best_improper(problem, effort)
-    return optimal(problem, tolerance=tolerance, bound=bound, max_boxes=max_boxes)
+    """`optimal` wherever that applies, with its three options; else a search."""
+    proof, effort = proof_of(tolerance, bound, max_boxes), effort_of(problem, start, starts)
+    if problem.time_sharing:
+        options = effort._asdict() | proof._asdict()
+        slots = (functools.partial(method, **options) for method in (proper, auto))
+        return best_schedule(problem, proof, effort.starts, *slots)
+    return solve_optimum(problem, proof) if provable(problem) else best_improper(problem, effort)

@@ -14,6 +14,7 @@ from .._problem.arguments import Objective
 from .._problem.evaluation import rank
 from .._problem.problem import Problem
 from .._problem.solution import Solution
+from .._time_sharing.share_time import method_schedule
 
 # The arguments of `solve` that a method has to declare. The objective's own come with it.
 CONSTRAINTS = ("min_rates", "total_power", "antenna_power", "fixed")
@@ -55,6 +56,8 @@ class Method:
         """Why this method cannot take the problem; None if it can."""
         if not self.channels.contains(problem.channel):
             return f"needs {self.channels.description}"
+        if problem.time_sharing and not self.best_among and "time_sharing" in self.arguments:
+            problem = problem.replace(weights=[1] * len(problem.power), min_rates=None)  # of a slot
         if problem.objective not in self.objectives:
             text = f"takes {' or '.join(self.objectives)}, not {problem.objective}"
             return text + " (the default objective); give weights" * (
@@ -84,7 +87,19 @@ class Method:
         return solution if unusable else _no_worse(problem, solution, start)
 
     def _run(self, problem: Problem, options: Mapping[str, Any]) -> Solution:
-        return self.function(problem, **options)
+        if not problem.time_sharing or self.best_among:
+            return self.function(problem, **options)
+
+        def slot(single: Problem) -> Solution:
+            if objection := self.objection(single):
+                raise ValueError(f"method {self.name!r} {objection}")
+            return self.function(single, **self._slot_options(options))
+
+        return method_schedule(problem, slot, self.name)
+
+    def _slot_options(self, options: Mapping[str, Any]) -> Mapping[str, Any]:
+        """A start is for the whole schedule, and need not keep the limits of one of its slots."""
+        return {name: value for name, value in options.items() if name != "start"}
 
 
 def _no_worse(problem: Problem, solution: Solution, start: Schedule) -> Solution:

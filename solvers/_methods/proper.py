@@ -1,5 +1,6 @@
 """The best proper design."""
 
+import functools
 from typing import Any
 
 from .._general.designs import best_proper
@@ -7,7 +8,9 @@ from .._general.options import effort_of
 from .._problem.arguments import OBJECTIVES
 from .._problem.problem import Problem
 from .._problem.solution import Solution
-from .method import ANY_CHANNEL, CONSTRAINTS, MODELS, TWO_USER
+from .._time_sharing.share_time import best_schedule
+from .._two_user.optimum import proof_of, provable, solve_optimum
+from .method import ANY_CHANNEL, EVERY_ARGUMENT
 from .registry import register
 
 
@@ -15,14 +18,30 @@ from .registry import register
     "proper",
     channels=ANY_CHANNEL,
     objectives=OBJECTIVES,
-    arguments=(*CONSTRAINTS, *MODELS),
+    arguments=EVERY_ARGUMENT,
     best_among="proper",
 )
-def proper(problem: Problem, *, start: Any = None, starts: int | None = None) -> Solution:
-    """Exact where an exact answer is known; else a search from `start` and `starts` more points."""
-    effort = effort_of(problem, start, starts)
-    if TWO_USER.contains(problem.channel) and problem.is_basic and problem.objective == "profile":
+def proper(
+    problem: Problem,
+    *,
+    start: Any = None,
+    starts: int | None = None,
+    tolerance: float = 1e-3,
+    bound: bool = True,
+    max_boxes: int = 5_000_000,
+) -> Solution:
+    """Exact or proven where that is possible; else a search from `start` and `starts` more points.
+
+    The last three options are those of `optimal`, for the proofs on two single-antenna users.
+    """
+    proof, effort = proof_of(tolerance, bound, max_boxes), effort_of(problem, start, starts)
+    if problem.time_sharing:
+        slot = functools.partial(proper, **effort._asdict(), **proof._asdict())
+        return best_schedule(problem, proof, effort.starts, slot)
+    if provable(problem) and problem.is_basic and problem.objective == "profile":
         from .._two_user.proper import solve_proper
 
         return solve_proper(problem)
+    if provable(problem) and not problem.is_basic and problem.objective == "weights":
+        return solve_optimum(problem, proof, proper=True)
     return best_proper(problem, effort)

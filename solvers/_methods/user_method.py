@@ -12,7 +12,7 @@ from .._problem.powers import ROUNDING, within_limits
 from .._problem.problem import Problem
 from .._problem.schedules import as_schedule
 from .._problem.solution import Solution
-from .method import ANY_CHANNEL, CONSTRAINTS, MODELS, Method
+from .method import ANY_CHANNEL, EVERY_ARGUMENT, Method
 
 
 class UserMethod(Method):
@@ -23,10 +23,13 @@ class UserMethod(Method):
         named = function.func if isinstance(function, functools.partial) else function
         name = getattr(named, "__name__", type(named).__name__)
         checked = functools.partial(_checked, function, name)
-        return cls(name, checked, ANY_CHANNEL, OBJECTIVES, (*CONSTRAINTS, *MODELS))
+        return cls(name, checked, ANY_CHANNEL, OBJECTIVES, EVERY_ARGUMENT)
 
     def __call__(self, problem: Problem, options: Mapping[str, Any]) -> Solution:
         return self._run(problem, options)
+
+    def _slot_options(self, options: Mapping[str, Any]) -> Mapping[str, Any]:
+        return options
 
 
 def _checked(

@@ -7,11 +7,11 @@ from simulator._common.arguments import whole_number
 from .._general.options import signals_from
 from .._problem.problem import Problem
 from .._problem.solution import Solution
-from .method import ANY_CHANNEL
+from .method import ANY_CHANNEL, TIME_SHARING
 from .registry import register
 
 
-@register("wmmse", channels=ANY_CHANNEL, objectives=("weights",))
+@register("wmmse", channels=ANY_CHANNEL, objectives=("weights",), arguments=TIME_SHARING)
 def wmmse(problem: Problem, *, start: Any = None, max_iterations: int = 10_000) -> Solution:
     """One run, from `start` or from seeded improper signals at full power."""
     max_iterations = whole_number(max_iterations, "max_iterations", least=1, most=10**7)

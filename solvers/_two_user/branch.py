@@ -1,18 +1,22 @@
 """Branch and bound on the power: prove that no design reaches a level, or find a better one."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from simulator._common.compilation import compiled
 
+from .constraints import on_boundary, targets
 from .fixed_powers import IMPOSSIBLE, REACHED, UNDECIDED, reach
 from .model import Model, Pair, Point
 from .objective import value_at
 
-_MAX_DEPTH = 256
-_PAUSED = 2
+PAUSED = 2
+_MAX_DEPTH = 512
 _BATCH = 500_000  # boxes between returns to Python, where Ctrl-C is heard
+
+Explorer = Callable[[Model, float, float, np.ndarray, int, int], tuple[int, Point, int, int]]
 
 
 def exclude(model: Model, level: float, wanted: float, boxes: int) -> tuple[int, Point, int]:
@@ -23,14 +27,23 @@ def exclude(model: Model, level: float, wanted: float, boxes: int) -> tuple[int,
     """
     # A box: the user who may back off, its range of power, and for a weighted sum the range of
     # user 0's part in the value.
-    stack, size = np.empty((_MAX_DEPTH, 5)), 2
-    stack[:size] = (0, 0, 1, 0, 1), (1, 0, 1, 0, 1)
+    parts = (0, 1) if all(model.coefficients) else (bool(model.coefficients[0]),) * 2
+    first = [(user, 0, 1, *parts) for user in range(2) if user != model.fixed]
+    return work_through(_explore, model, level, wanted, first, boxes)
+
+
+def work_through(
+    explore: Explorer, model: Model, level: float, wanted: float, first: list, boxes: int
+) -> tuple[int, Point, int]:
+    """Run a compiled depth-first search from the `first` boxes, in batches."""
+    stack, size = np.empty((_MAX_DEPTH, len(first[0]))), len(first)
+    stack[:size] = first
     while True:
         batch = min(boxes, _BATCH)
-        verdict, point, size, unused = _explore(model, level, wanted, stack, size, batch)
+        verdict, point, size, unused = explore(model, level, wanted, stack, size, batch)
         boxes -= batch - unused
-        if verdict != _PAUSED or not boxes:
-            return UNDECIDED if verdict == _PAUSED else verdict, point, boxes
+        if verdict != PAUSED or not boxes:
+            return UNDECIDED if verdict == PAUSED else verdict, point, boxes
 
 
 @compiled()
@@ -41,20 +54,23 @@ def _explore(
     point = Point((0.0, 0.0), (0.0, 0.0), 0.0)
     while size:
         if boxes == 0:
-            return _PAUSED, point, size, boxes
-        if size == _MAX_DEPTH:
+            return PAUSED, point, size, boxes
+        if size == len(stack):
             return UNDECIDED, point, size, boxes
         boxes, size = boxes - 1, size - 1
         box = stack[size]
         user, low, high, first, last = int(box[0]), box[1], box[2], box[3], box[4]
-        least, most = ((low, 1.0), (high, 1.0)) if user == 0 else ((1.0, low), (1.0, high))
-        if reach(model, most, least, _target(model, level, first, last))[0] == IMPOSSIBLE:
+        # Along the boundary one user's power rises and the other's falls.
+        (a0, a1), (b0, b1) = _powers(model, user, low, level), _powers(model, user, high, level)
+        least, most = (min(a0, b0), min(a1, b1)), (max(a0, b0), max(a1, b1))
+        if reach(model, most, least, targets(model, level, first, last))[0] == IMPOSSIBLE:
             continue
         power, part = (low + high) / 2, (first + last) / 2
-        verdict, point = reach(model, most, most, _target(model, wanted, part, part))
+        tried = _powers(model, user, high, wanted)
+        verdict, point = reach(model, tried, tried, targets(model, wanted, part, part))
         if verdict == REACHED and value_at(model, point) > wanted:
             return REACHED, point, size, boxes
-        if model.weighted and level * (last - first) > _spread(model, user, low, high):
+        if model.weighted and level * (last - first) > _spread(model, user, least, most):
             if not first < part < last:
                 return UNDECIDED, point, size, boxes
             _put(stack[size], user, (low, high), (first, part))
@@ -69,23 +85,21 @@ def _explore(
 
 
 @compiled()
+def _powers(model: Model, user: int, share: float, level: float) -> Pair:
+    if model.fixed == 1 - user:
+        share *= on_boundary(model, (1.0, 1.0), level)[user]
+    return on_boundary(model, (share, 1.0) if user == 0 else (1.0, share), level)
+
+
+@compiled()
 def _put(box: np.ndarray, user: int, powers: Pair, parts: Pair) -> None:
     box[0], (box[1], box[2]), (box[3], box[4]) = user, powers, parts
 
 
 @compiled()
-def _target(model: Model, level: float, first: float, last: float) -> Pair:
-    """The rates that every design in a box has if its value reaches `level`."""
-    c0, c1 = model.coefficients
-    if model.weighted:
-        return level * first / c0, level * (1 - last) / c1
-    return level * c0, level * c1
-
-
-@compiled()
-def _spread(model: Model, user: int, low: float, high: float) -> float:
+def _spread(model: Model, user: int, least: Pair, most: Pair) -> float:
     """About how much the weighted sum changes over a range of power. It only steers the search."""
-    own, other = model.snr[user], model.inr[1 - user]
+    own, other, low, high = model.snr[user], model.inr[1 - user], least[user], most[user]
     gain = math.log1p(own * (high - low) / (1 + own * low))
     loss = math.log1p(other * (high - low) / (1 + other * low))
     return model.coefficients[user] * gain + model.coefficients[1 - user] * loss

@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 from simulator._common.compilation import compiled
 
-from .model import Model, Pair, Point
+from .constraints import on_boundary, targets
+from .model import FREE, Model, Pair, Point
 from .objective import ceiling, excess, value_at
 
 REACHED, UNDECIDED, IMPOSSIBLE = 1, 0, -1
 
 # Round-off in a weighted slack, over the sum of its terms' magnitudes: 512 unit round-offs.
-_ROUND_OFF = 2.0**-44
-_UNDERFLOW = 1e-180  # the smallest float, times the largest factors that can follow it
+ROUND_OFF = 2.0**-44
+UNDERFLOW = 1e-180  # the smallest float, times the largest factors that can follow it
 
 
 class _Constraints(NamedTuple):
@@ -26,6 +27,7 @@ class _Constraints(NamedTuple):
     excess: Pair
     sine: float
     cosine: float
+    circularity: Pair
 
 
 class _Extreme(NamedTuple):
@@ -48,6 +50,7 @@ def reach(model: Model, heard: Pair, disturbing: Pair, target: Pair) -> tuple[in
         (excess(target[0]), excess(target[1])),
         math.sin(model.skew),
         math.cos(model.skew),
+        model.circularity,
     )
     nothing = Point(heard, (0.0, 0.0), 0.0)
     a, b = _extreme(constraints, 1.0, 0.0), _extreme(constraints, 0.0, 1.0)
@@ -76,14 +79,23 @@ def reach(model: Model, heard: Pair, disturbing: Pair, target: Pair) -> tuple[in
 
 
 @compiled()
+def reach_level(model: Model, direction: Pair, level: float) -> tuple[int, Point]:
+    """`reach` for a value, with powers in the ratio `direction`.
+
+    The value must fix both rates: it is that of a profile, of one weighted user, or of the power.
+    """
+    power, part = on_boundary(model, direction, level), 1.0 if model.coefficients[0] else 0.0
+    return reach(model, power, power, targets(model, level, part, part))
+
+
+@compiled()
 def best_at_powers(model: Model, start: Point) -> Point:
-    """The best point for a profile with the powers of `start`, by bisection."""
-    best, power = start, start.power
-    low, high = value_at(model, start), ceiling(model, power)
+    """The best point with powers in the ratio of a feasible `start`'s, by `reach_level`."""
+    best, low = start, value_at(model, start)
+    high = ceiling(model, on_boundary(model, start.power, low))
     level = (low + high) / 2
-    while high - low > 1e-13 * high and low < level < high:
-        target = (level * model.coefficients[0], level * model.coefficients[1])
-        verdict, point = reach(model, power, power, target)
+    while high - low > 1e-13 * abs(high) and low < level < high:
+        verdict, point = reach_level(model, start.power, level)
         if verdict == REACHED:
             best, low = point, level
         else:
@@ -94,30 +106,43 @@ def best_at_powers(model: Model, start: Point) -> Point:
 
 @compiled()
 def _extreme(constraints: _Constraints, w0: float, w1: float) -> _Extreme:
-    (s0, s1), (i0, i1), (e0, e1), sine, cosine = constraints
+    (s0, s1), (i0, i1), (e0, e1), sine, cosine, given = constraints
     # Up to a constant, the sum is 2 k0 k1 (x cos(phase) + y sin(phase)) - c0 k0**2 - c1 k1**2.
     x, y = (w1 * s1 * i1 + w0 * s0 * i0) * cosine, (w1 * s1 * i1 - w0 * s0 * i0) * sine
     c0, c1 = w0 * s0 * s0 - w1 * e1 * i1 * i1, w1 * s1 * s1 - w0 * e0 * i0 * i0
     pull = math.hypot(x, y)
     x, y = (x / pull, y / pull) if pull > 0 else (1.0, 0.0)
-    # A quadratic form peaks at the origin or on a far edge of the unit square.
-    k0, k1 = pull / c0 if c0 > pull else 1.0, pull / c1 if c1 > pull else 1.0
-    with_k0, with_k1 = (2 * pull - c0 * k0) * k0 - c1, (2 * pull - c1 * k1) * k1 - c0
-    if max(with_k0, with_k1) <= 0:
-        k0 = k1 = 0.0
-    elif with_k0 > with_k1:
-        k1 = 1.0
-    else:
-        k0 = 1.0
+    k0, k1 = _best_circularities(given, pull, c0, c1)
     d0, d1 = (1 - k0) * (1 + k0), (1 - k1) * (1 + k1)
     a0, a1 = 1 + k0 * k1 * (x * cosine - y * sine), 1 + k0 * k1 * (x * cosine + y * sine)
     slack0 = s0 * (2 + 2 * i0 * a0 + s0 * d0) - e0 * (1 + 2 * i0 + i0 * i0 * d1)
     slack1 = s1 * (2 + 2 * i1 * a1 + s1 * d1) - e1 * (1 + 2 * i1 + i1 * i1 * d0)
     size0 = s0 * (2 + 4 * i0 + s0) + e0 * (1 + i0) * (1 + i0)
     size1 = s1 * (2 + 4 * i1 + s1) + e1 * (1 + i1) * (1 + i1)
-    error = _ROUND_OFF * (w0 * size0 + w1 * size1) + _UNDERFLOW
+    error = ROUND_OFF * (w0 * size0 + w1 * size1) + UNDERFLOW
     separates = w0 * slack0 + w1 * slack1 < -error
     return _Extreme((slack0, slack1), separates, (k0 * k0, k1 * k1, k0 * k1 * y))
+
+
+@compiled()
+def _best_circularities(given: Pair, pull: float, c0: float, c1: float) -> Pair:
+    """Where ``2 pull k0 k1 - c0 k0**2 - c1 k1**2`` peaks, among the `given` or `FREE` values."""
+    k0, k1 = given
+    if k0 == k1 == FREE:
+        # A quadratic form peaks at the origin or on a far edge of the unit square.
+        k0, k1 = _best_reply(pull, c0), _best_reply(pull, c1)
+        with_k0, with_k1 = (2 * pull - c0 * k0) * k0 - c1, (2 * pull - c1 * k1) * k1 - c0
+        if max(with_k0, with_k1) <= 0:
+            return 0.0, 0.0
+        return (k0, 1.0) if with_k0 > with_k1 else (1.0, k1)
+    if k0 == FREE:
+        return _best_reply(pull * k1, c0), k1
+    return k0, _best_reply(pull * k0, c1) if k1 == FREE else k1
+
+
+@compiled()
+def _best_reply(pull: float, c: float) -> float:
+    return pull / c if c > pull else 1.0
 
 
 @compiled()

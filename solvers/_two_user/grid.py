@@ -8,7 +8,7 @@ from simulator._common.arguments import RealArray
 from simulator._common.compilation import compiled
 
 from .model import Model, Pair, Point
-from .objective import ceiling, value_at
+from .objective import ceiling, value_at, with_interference
 
 
 def best_on_grid(model: Model, resolution: int) -> Point:
@@ -45,7 +45,7 @@ def _improved(
     best_value = value_at(model, best)
     if ceiling(model, power) <= best_value:
         return best
-    both_suited = Model(model.snr, model.inr, 0.0, model.coefficients, model.weighted)
+    both_suited = with_interference(model, model.inr, 0.0)
     for k0 in circularities:
         for k1 in circularities:
             if value_at(both_suited, Point(power, (k0, k1), 0.0)) <= best_value:

@@ -2,23 +2,41 @@
 
 import cmath
 import math
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from simulator import Signal
 
+from .._problem.highest_powers import highest_powers
 from .._problem.problem import Problem
 
 Pair = tuple[float, float]
 
+FREE = -1.0  # in place of a circularity that the design may choose
+NOBODY = -1
+
 
 class Model(NamedTuple):
-    """All that the rates and the objective depend on. Pairs are indexed by receiver."""
+    """All that the rates, the objective and the constraints depend on. Pairs go by user.
+
+    The least power is the largest weighted sum with prices and no weights.
+    """
 
     snr: Pair  # the wanted signal over the noise, at the power limit
     inr: Pair  # the interference over the noise, at the interferer's limit
     skew: float  # in [0, pi/2]: receiver 0 likes the phase -skew best, and receiver 1 +skew
     coefficients: Pair
     weighted: bool  # the coefficients are weights, not a profile
+    prices: Pair = (0.0, 0.0)  # what sending at the limit takes off the weighted sum
+    floors: Pair = (0.0, 0.0)  # the least rates
+    load: Pair = (0.0, 0.0)  # the user's limit over the limit on the sum of the powers
+    circularity: Pair = (FREE, FREE)
+    fixed: int = NOBODY  # the user who sends at its limit whatever that costs
+
+    @property
+    def constrained(self) -> bool:
+        """Whether there is more to it than the power limits and an objective of the rates."""
+        return self != Model(*self[:5])
 
 
 class Point(NamedTuple):
@@ -29,8 +47,18 @@ class Point(NamedTuple):
     phase: float = 0.0  # between the pseudo-variances, from midway between the receivers' wishes
 
 
-def model_of(problem: Problem) -> Model:
-    channel, limits, noise = problem.channel, problem.power.tolist(), problem.channel.noise.tolist()
+def fits_model(problem: Problem) -> bool:
+    """Whether `Model` describes the channel and the constraints."""
+    channel = problem.channel
+    scalar = channel.transmit_antennas == channel.receive_antennas == (1, 1)
+    ideal = problem.arguments.keys().isdisjoint(("impairments", "estimate_variance"))
+    return scalar and ideal and len(problem.fixed) < 2
+
+
+def model_of(problem: Problem, *, proper: bool = False) -> Model:
+    """For a problem that `fits_model`. With `proper`, the users who are not fixed are proper."""
+    channel, noise = problem.channel, problem.channel.noise.tolist()
+    limits = highest_powers(problem).tolist()
 
     def gain(k: int, j: int) -> float:
         amplitude = abs(channel[k, j].item()) * math.sqrt(limits[j]) / math.sqrt(noise[k])
@@ -38,25 +66,60 @@ def model_of(problem: Problem) -> Model:
             raise ValueError(f"the link from user {j} to user {k} is over 600 dB above the noise")
         return amplitude**2
 
-    first, second = problem.coefficients.tolist()
+    def circularity(user: int) -> float:
+        if user in problem.fixed:
+            return _circularity(problem.fixed[user])
+        return 0.0 if proper else FREE
+
+    compete = sum(limits) > problem.total_power and not problem.fixed
     return Model(
         snr=(gain(0, 0), gain(1, 1)),
         inr=(gain(0, 1), gain(1, 0)),
         skew=abs(_favourite_phases(problem)[1]) / 2,
-        coefficients=(first, second),
-        weighted=problem.objective == "weights",
+        coefficients=pair(problem.coefficients),
+        weighted=problem.objective != "profile",
+        prices=pair(limits if problem.objective == "power" else (0, 0)),
+        floors=pair(problem.min_rates),
+        load=pair(limit / problem.total_power if compete else 0 for limit in limits),
+        circularity=(circularity(0), circularity(1)),
+        fixed=next(iter(problem.fixed), NOBODY),
     )
 
 
+def pair(values: Iterable[float]) -> Pair:
+    first, second = values
+    return float(first), float(second)
+
+
 def signals_of(problem: Problem, point: Point) -> list[Signal]:
-    """The point in the channel's units, with user 0's pseudo-variance real."""
+    """The point in the channel's units. User 0's pseudo-variance is real, if nobody is fixed."""
     start, turn = _favourite_phases(problem)
-    phases = 0.0, start + turn / 2 + math.copysign(1, turn) * point.phase
-    variances = (problem.power * point.power).tolist()
+    phases = [0.0, start + turn / 2 + math.copysign(1, turn) * point.phase]
+    for user, signal in problem.fixed.items():
+        offset = cmath.phase(signal.pseudo_covariance.item()) - phases[user]
+        phases = [phase + offset for phase in phases]
+    variances = (highest_powers(problem) * point.power).tolist()
     return [
-        Signal(variance, cmath.rect(variance * circularity, phase))
-        for variance, circularity, phase in zip(variances, point.circularity, phases, strict=True)
+        problem.fixed.get(user) or Signal(variance, cmath.rect(variance * circularity, phase))
+        for user, variance, circularity, phase in zip(
+            range(2), variances, point.circularity, phases, strict=True
+        )
     ]
+
+
+def point_of(problem: Problem, signals: Sequence[Signal]) -> Point:
+    """The inverse of `signals_of`, but for a common phase."""
+    limits = highest_powers(problem).tolist()
+    power = pair(s.power / limit if limit else 0 for s, limit in zip(signals, limits, strict=True))
+    start, turn = _favourite_phases(problem)
+    first, second = (cmath.phase(signal.pseudo_covariance.item()) for signal in signals)
+    phase = math.copysign(1, turn) * math.remainder(second - first - start - turn / 2, math.tau)
+    circularity = pair(map(_circularity, signals))
+    return Point(power, circularity, phase if all(circularity) else 0.0)
+
+
+def _circularity(signal: Signal) -> float:
+    return min(abs(signal.pseudo_covariance.item()) / signal.power, 1.0) if signal.power else 0.0
 
 
 def single_user_optimum(model: Model) -> Point | None:

@@ -53,7 +53,7 @@ def test_a_level_just_below_the_optimum_is_never_excluded(objective):
         case = ordinary_case(seed, snr_db=-20 + 10 * (seed % 9))
         goal = {objective: case.shares}
         best = solve(case.channel, case.power, "optimal", **goal).value
-        model = model_of(Problem.from_arguments(case.channel, case.power, **goal))
+        model = model_of(Problem(case.channel, case.power, **goal))
         # No point is good enough to end the search, so every box has to be judged.
         assert branch.exclude(model, best * (1 - 1e-9), 2 * best, 5000)[0] != IMPOSSIBLE
         verdict, point, _ = branch.exclude(model, best * 0.999, best * 0.998, 10**6)
@@ -70,7 +70,7 @@ def test_the_proof_does_not_lean_on_good_starts_or_on_polishing(objective, monke
 
     best = designs()
     monkeypatch.setattr(search, "_starts", lambda model: [Point((1e-3, 1e-3))])
-    monkeypatch.setattr(search, f"polish_{objective}", lambda model, point: point)
+    monkeypatch.setattr(search, "_polish", lambda model, point: point)
     for crude, design in zip(designs(), best, strict=True):
         assert crude.upper_bound >= design.value
         assert crude.status != "optimal" or crude.value >= design.value - 1e-3

@@ -1,0 +1,130 @@
+"""The linear programme over the slots found so far, solved by HiGHS from its last basis."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from simulator._common.arguments import RealArray
+
+from .columns import Column, Mixture, Plane
+
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "small_matrix_value": 1e-12,
+}
+_NEGLIGIBLE = 1e-11  # of the time, or of a limit
+
+
+class Optimum(NamedTuple):
+    mixture: Mixture
+    height: float  # of the lowest of the objective's planes, at the mixture
+    merit: Plane  # no feasible schedule's height exceeds the largest merit of any slot
+    best_merit: float  # among the columns
+
+
+class Programme:
+    """Maximise ``t`` over the shares, with ``t <= plane(mean)`` and ``0 <= constraint(mean)``.
+
+    `unit` is the size of ``t``, and constraints have the size 1. Each of the `rewarded` ones adds
+    `reward` times its slack to the objective, so that its multiplier is at least that.
+    """
+
+    def __init__(
+        self,
+        columns: Sequence[Column],
+        planes: Sequence[Plane],
+        constraints: Sequence[Plane],
+        rewarded: Sequence[Plane],
+        reward: float,
+        unit: float,
+    ) -> None:
+        self.unit, self.columns = unit, list[Column]()
+        self._shape = columns[0].rates.shape
+        self._highs = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        # A row is a plane's coefficients on a column's rates and powers, and then its offset.
+        fixed = [_row(plane) for plane in (*rewarded, *constraints)]
+        self._rows = np.array([*fixed, *(_row(plane) / unit for plane in planes)])
+        self._first_plane = len(fixed)
+        self._features, self._sizes = np.empty((0, self._rows.shape[1])), np.empty(0)
+        # HiGHS's row 0 sums the shares. Its first columns are t and the rewarded slacks.
+        lower = np.append(1.0, -self._rows[:, -1])
+        upper = np.append(1.0, np.full(len(self._rows), np.inf))
+        self._highs.addRows(len(lower), lower, upper, 0, [], [], [])
+        planes_rows = np.arange(len(fixed) + 1, len(lower), dtype=np.int32)
+        self._highs.addCol(-1.0, -np.inf, np.inf, len(planes), planes_rows, -np.ones(len(planes)))
+        for row in range(len(rewarded)):
+            self._highs.addCol(-reward / unit, 0.0, np.inf, 1, [row + 1], [-1.0])
+        self._first_share = 1 + len(rewarded)
+        self.add_columns(columns)
+
+    def add_columns(self, columns: Sequence[Column]) -> None:
+        features = np.array([(*c.rates.ravel().tolist(), *c.powers.tolist(), 1) for c in columns])
+        entries = np.ones((len(columns), 1 + len(self._rows)))
+        entries[:, 1:] = features[:, :-1] @ self._rows[:, :-1].T
+        # A strong slot's variable is its share times its size, so that errors in it stay small.
+        sizes = np.maximum(-entries.min(axis=1), 1.0)
+        count, height = entries.shape
+        self._highs.addCols(
+            count,
+            np.zeros(count),
+            np.zeros(count),
+            np.full(count, np.inf),
+            entries.size,
+            np.arange(0, entries.size, height, dtype=np.int32),
+            np.tile(np.arange(height, dtype=np.int32), count),
+            (entries / sizes[:, None]).ravel(),
+        )
+        self.columns += columns
+        self._features = np.concatenate([self._features, features])
+        self._sizes = np.concatenate([self._sizes, sizes])
+
+    def add_plane(self, plane: Plane, *, alone: bool = False) -> None:
+        """Add a plane of the objective; if `alone`, in place of the last one."""
+        if alone:
+            self._highs.changeRowBounds(len(self._rows), -np.inf, np.inf)
+        row = _row(plane) / self.unit
+        entries = np.append(-1.0, self._features[:, :-1] @ row[:-1] / self._sizes)
+        indices = np.append(0, self._first_share + np.arange(len(self.columns))).astype(np.int32)
+        self._highs.addRow(-row[-1], np.inf, len(entries), indices, entries)
+        self._rows = np.vstack([self._rows, row])
+
+    def size(self, column: Column) -> float:
+        """About the inverse of the largest share that `column` can get."""
+        return max(1.0, -(self._rows[:, column.rates.size : -1] @ column.powers).min())
+
+    def solve(self) -> Optimum | None:
+        """None if no shares keep the constraints, or if HiGHS fails."""
+        if not self._run():
+            self._highs.clearSolver()
+            if not self._run():
+                return None
+        solution = self._highs.getSolution()
+        variables = np.array(solution.col_value)
+        used = np.flatnonzero(variables[self._first_share :] > _NEGLIGIBLE)
+        shares = variables[self._first_share + used] / self._sizes[used]
+        # The merit bounds the objective with any multipliers that are not negative.
+        multipliers = np.maximum(solution.row_dual[1:], 0.0)
+        merit = multipliers @ self._rows * (self.unit / multipliers[self._first_plane :].sum())
+        count = np.prod(self._shape)
+        return Optimum(
+            Mixture(shares, [self.columns[index] for index in used]),
+            variables[0] * self.unit,
+            Plane(merit[:count].reshape(self._shape), -merit[count:-1], float(merit[-1])),
+            float((self._features @ merit).max()),
+        )
+
+    def _run(self) -> bool:
+        self._highs.run()
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+
+def _row(plane: Plane) -> RealArray:
+    return np.concatenate([plane.weights.ravel(), -plane.prices, [plane.offset]])
