@@ -131,7 +131,13 @@ class Draw:
     def _simulated(self, point: Point, design: Design, threads: int | None) -> Columns:
         symbols, precision = self._scenario.symbols, self._scenario.precision
         if precision is not None:
-            symbols = symbols_needed(design.channel, design.slots, precision, design.combiners)
+            symbols = symbols_needed(
+                design.channel,
+                design.slots,
+                precision,
+                design.combiners,
+                impairments=self._hardware,
+            )
         if not symbols:
             return {}
         report = design.simulate(

@@ -11,7 +11,8 @@ MATRIX = [["1+0.2j", "0.5-0.7j"], ["0.3+0.8j", "1.2"]]
 def fading(draws=3, **keys):
     channel = {"model": "rayleigh", "users": 2, "draws": draws}
     study = {"snr_db": [0, 10], "methods": ["proper", "separate"], "symbols": 1000}
-    return study | {"channel": channel} | keys
+    # At the usual 1e-3, one of the suite's hundreds of correct studies would fail a check.
+    return study | {"false_alarm": 1e-6, "channel": channel} | keys
 
 
 def explicit(**keys):
