@@ -44,6 +44,11 @@ def flat(axes: Sequence[Axis]) -> list[str]:
     return [name for axis in axes for name in axis]
 
 
+def is_square(axes: Sequence[Axis] | None) -> bool:
+    """Whether these axes are those of a square matrix."""
+    return sorted(axes or ()) == [("rx",), ("tx",)]
+
+
 def fit_shape(shape: tuple[int, ...], axes: Sequence[Axis], padded: bool) -> tuple[int, ...]:
     """`shape` with one length for each axis. MATLAB drops trailing ones, so it gets `padded`."""
     long_axes = tuple(length for length in shape if length != 1)
@@ -87,22 +92,43 @@ class Layout:
     lengths: Mapping[str, int] = field(default_factory=dict)
     select: Mapping[str, Choice] = field(default_factory=dict)
 
-    def arrange(self, array: np.ndarray, axes: Sequence[Axis], order: Sequence[str]) -> np.ndarray:
-        """`array` with exactly the axes in `order`; one that it lacks gets length 1."""
+    def kept(self, name: str, length: int) -> range | list[int]:
+        """The entries of an axis that `select` keeps."""
+        kept = positions(name, self.select.get(name, ":"), length)
+        stated = self.lengths.get(name, length)
+        if name in self.select and stated not in (length, len(kept)):
+            raise ValueError(f"{stated} {name} were stated, but the file has {length}")
+        return kept
+
+    def masked(self, cells: np.ndarray, axes: Sequence[Axis]) -> np.ndarray:
+        """`cells`, with those that `select` leaves out replaced by ones that it keeps."""
+        shape, names = cells.shape, flat(axes)
+        if self.select.keys().isdisjoint(names):
+            return cells
+        cells = self._unmerged(cells, axes)
+        for position, (name, length) in enumerate(zip(names, cells.shape, strict=True)):
+            kept, every = self.kept(name, length), np.arange(length)
+            cells = cells.take(np.where(np.isin(every, kept), every, kept[0]), axis=position)
+        return cells.reshape(shape)
+
+    def _unmerged(self, array: np.ndarray, axes: Sequence[Axis]) -> np.ndarray:
         lengths = {**self.lengths, "re_im": 2}
         for axis, length in zip(axes, array.shape, strict=True):
             if axis in (("rx",), ("tx",)):
                 lengths = {"rx": length, "tx": length, **lengths}
         pairs = zip(axes, array.shape, strict=True)
-        array = array.reshape([n for axis, length in pairs for n in _split(axis, length, lengths)])
-        names = flat(axes)
+        return array.reshape([n for axis, length in pairs for n in _split(axis, length, lengths)])
+
+    def arrange(self, array: np.ndarray, axes: Sequence[Axis], order: Sequence[str]) -> np.ndarray:
+        """`array` with exactly the axes in `order`; one that it lacks gets length 1."""
+        array, names = self._unmerged(array, axes), flat(axes)
+        known = dict.fromkeys((*NAMES, *order))
         for position, name in enumerate(names):
             if name in self.select:
-                kept = positions(name, self.select[name], array.shape[position])
-                array = array.take(kept, axis=position)
-            if name not in NAMES and array.shape[position] > 1:
+                array = array.take(self.kept(name, array.shape[position]), axis=position)
+            if name not in known and array.shape[position] > 1:
                 raise ValueError(
-                    f"{unknown('axis', name, NAMES)}. Any other axis needs one entry chosen, "
+                    f"{unknown('axis', name, known)}. Any other axis needs one entry chosen, "
                     f"as in select = {{{name} = 0}}"
                 )
         if "re_im" in names:

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import numbers
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator import Channel
-from simulator._common.arguments import MAX_ANTENNAS, MAX_USERS, unknown, whole_number
+from simulator._common.arguments import unknown
 
-from .._formats.arrays import TEXT, file_format, naming, open_variable
-from .._formats.table import read_table
+from .._formats.arrays import naming, open_variable, warn_if_named, warn_unused
+from .._formats.columns import Picked
+from .._formats.matrix import table_matrix
+from .._formats.recognition import TEXT, file_format
+from .._formats.table import Table, read_table
 from .._formats.text import PathLike
 from .._formats.variable import Variable, describe_shape
-from .axes import Axis, Choice, Layout, flat, parse_axes
+from .axes import Axis, Choice, Layout, flat, is_square, parse_axes
 from .links import Blocks, Links, read_links
-from .long_table import column_names, table_links
+from .long_table import VALUE_COLUMNS, column_names, table_links
+from .sizes import require_consistent, require_stated_sizes, stated_sizes
 from .values import Values
 
 Antennas = int | Sequence[int] | None
@@ -28,8 +30,8 @@ Antennas = int | Sequence[int] | None
 class StoredChannels(Sequence[Channel]):
     """The draws of a file. Each `Channel` is built when it is asked for."""
 
-    def __init__(self, links: Links, noise: ArrayLike) -> None:
-        self._links = links
+    def __init__(self, links: Links, noise: ArrayLike, decisions: Sequence[str] = ()) -> None:
+        self._links, self._decisions = links, decisions
         self._noise = Channel([[link[0] for link in row] for row in links], noise).noise
 
     def __len__(self) -> int:
@@ -64,8 +66,13 @@ def read_channels(
     phase_seed: int = 0,
     conjugate: bool = False,
     scale: float = 1.0,
+    columns: Picked | None = None,
+    first_line: int | None = None,
 ) -> Sequence[Channel]:
-    """Read a channel for each draw in a MATLAB, NumPy, HDF5 or CSV file.
+    """Read a channel for each draw in a MATLAB, Octave, NumPy, HDF5 or CSV file.
+
+    Each coefficient is ``scale * h``, where ``h`` is the stored number, its conjugate, or for a
+    power gain ``g`` the number ``sqrt(g) * exp(1j * phase)``.
 
     Args:
         path: The file. Its format is recognised from its content.
@@ -75,7 +82,7 @@ def read_channels(
             ``rx_ant``, ``tx_ant``, ``draw``, ``re_im``, or a name of your own that `select`
             fixes. ``"rx*rx_ant tx*tx_ant"`` is a block matrix. Only a table whose header names
             its columns needs none.
-        noise: The noise variance, for all receivers or for each.
+        noise: The noise variance on each antenna, linear: a number, or shape ``(users,)``.
         select: For each axis named, the index, indices or slice (``"0:100"``) to keep, from 0.
         users: The number of users, to divide a block matrix.
         receive_antennas: The heights of its blocks, one for all users or one each.
@@ -86,8 +93,14 @@ def read_channels(
         phase_seed: Fixes the random phases.
         conjugate: Conjugate every coefficient, for files that mean ``y = h^H x``.
         scale: A factor on every amplitude.
+        columns: In a text file, the columns to read, in order, by name or by position from 0.
+        first_line: In a text file, the line on which the numbers start, counted from 1.
+
+    Returns:
+        A sequence with a `Channel` for each draw.
 
     >>> import pathlib, tempfile
+    >>> from igsim import read_channels
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "H.csv")
     ...     _ = path.write_text("1+0i, 0.5-0.2i\\n0.3i, 2")
@@ -98,29 +111,50 @@ def read_channels(
     with naming(path):
         meaning = Values(values, phases, phase_seed, conjugate, scale)
         parsed = None if axes is None else parse_axes(axes)
-        lengths, blocks = _stated_sizes(users, receive_antennas, transmit_antennas)
+        lengths, blocks = stated_sizes(users, receive_antennas, transmit_antennas)
         layout = Layout(lengths, _lowered(select))
-        links = _links(path, variable, parsed, layout, blocks)
-        _require_consistent(links)
-        _require_stated_sizes(links, layout, blocks)
+        if phase_seed and phases != "random":
+            warn_unused(path, "phase_seed", "phases is not 'random'")
+        decisions: list[str] = []
+        if file_format(path) == TEXT:
+            warn_if_named(path, variable)
+            table = read_table(path, first_line, is_square(parsed))
+            links, decisions = _table_links(path, table, columns, parsed, layout, blocks)
+        else:
+            if columns is not None:
+                raise ValueError("columns is for text tables; take part of an array with select")
+            if first_line is not None:
+                warn_unused(path, "first_line", "the file is not a text table")
+            with open_variable(path, variable) as found:
+                links = _array_links(found, parsed, layout, blocks)
+        require_consistent(links)
+        require_stated_sizes(links, layout, blocks)
         caution = meaning.caution(links)
-        channels = StoredChannels(meaning.amplitudes(links), noise)
+        channels = StoredChannels(meaning.amplitudes(links), noise, decisions)
     if caution:
         warnings.warn(f"{path}: {caution}", stacklevel=2)
     return channels
 
 
-def _links(
-    path: PathLike, name: str | None, axes: list[Axis] | None, layout: Layout, blocks: Blocks
-) -> Links:
-    if file_format(path) != TEXT:
-        with open_variable(path, name) as variable:
-            return _array_links(variable, axes, layout, blocks)
-    table = read_table(path)
-    if columns := column_names(table, None if axes is None else flat(axes)):
-        _require_names(columns, layout)
-        return table_links(table, columns, layout)
-    return _array_links(table.variable("the table"), axes, layout, blocks)
+def _table_links(
+    path: PathLike,
+    table: Table,
+    columns: Picked | None,
+    axes: list[Axis] | None,
+    layout: Layout,
+    blocks: Blocks,
+) -> tuple[Links, list[str]]:
+    stated = flat(axes or ())
+    if names := column_names(table, stated, columns):
+        if stated and set(stated).isdisjoint(VALUE_COLUMNS):
+            warn_unused(path, "axes", "the header of this long table says what its columns are")
+        _require_names(names, layout)
+        return table_links(table, names, layout), []
+    matrix = table_matrix(table, "the table", columns)
+    if matrix.joined and axes:  # the header says which part is which, and so overrules the axes
+        parts = (tuple(name for name in axis if name != "re_im") for axis in axes)
+        axes = [axis for axis in parts if axis]
+    return _array_links(matrix.variable, axes, layout, blocks), matrix.decisions
 
 
 def _array_links(
@@ -155,60 +189,3 @@ def _lowered(select: Any) -> dict[str, Choice]:
     if not isinstance(select, Mapping | None):
         raise ValueError(f"select must map axes to indices, like {{'draw': 0}}, not {select!r:.60}")
     return {str(name).lower(): choice for name, choice in (select or {}).items()}
-
-
-def _stated_sizes(users: Any, receive: Any, transmit: Any) -> tuple[dict[str, int], Blocks]:
-    lengths: dict[str, int] = {}
-    blocks: Blocks = {}
-    counts = set() if users is None else {whole_number(users, "users", 1, MAX_USERS)}
-    for side, option, given in (
-        ("rx", "receive_antennas", receive),
-        ("tx", "transmit_antennas", transmit),
-    ):
-        if given is None:
-            continue
-        listed = [given] if isinstance(given, numbers.Number | str) else given
-        antennas = [whole_number(count, option, 1, MAX_ANTENNAS) for count in listed]
-        if listed is given:
-            blocks[side] = antennas
-            counts.add(whole_number(len(antennas), f"the length of {option}", 1, MAX_USERS))
-        if len(set(antennas)) == 1:
-            lengths[f"{side}_ant"] = antennas[0]
-    if len(counts) > 1:
-        raise ValueError(f"users and the lists of antennas disagree: {sorted(counts)} users")
-    if counts:
-        lengths["rx"] = lengths["tx"] = counts.pop()
-    return lengths, blocks
-
-
-def _require_consistent(links: Links) -> None:
-    def misfits(table: Sequence[Sequence[np.ndarray]]) -> list[tuple[int, int]]:
-        return [
-            (k, j)
-            for k, row in enumerate(table)
-            for j, link in enumerate(row)
-            if link.shape != (len(table[0][0]), table[k][k].shape[1], table[j][j].shape[2])
-        ]
-
-    if wrong := misfits(links):
-        k, j = wrong[0]
-        shapes = [describe_shape(links[r][t].shape) for r, t in ((k, j), (k, k), (j, j))]
-        swapped = not misfits(list(zip(*links, strict=True)))
-        raise ValueError(
-            f"the link from user {j} to user {k} is {shapes[0]} (draws x rx_ant x tx_ant), which "
-            f"does not fit their direct links, {shapes[2]} and {shapes[1]}"
-            + ("; the sizes do fit with rx and tx exchanged in axes" if swapped else "")
-        )
-
-
-def _require_stated_sizes(links: Links, layout: Layout, blocks: Blocks) -> None:
-    """The sizes describe the file, so they can be checked only where nothing was left out."""
-    if {"rx", "tx", "rx_ant", "tx_ant"} & set(layout.select):
-        return
-    if layout.lengths.get("rx", len(links)) != len(links):
-        raise ValueError(f"{layout.lengths['rx']} users were stated, but the file has {len(links)}")
-    for side, word, axis in (("rx", "receive", 1), ("tx", "transmit", 2)):
-        found = [row[k].shape[axis] for k, row in enumerate(links)]
-        stated = blocks.get(side) or [layout.lengths.get(f"{side}_ant", count) for count in found]
-        if stated != found:
-            raise ValueError(f"{word}_antennas is {stated}, but the file has {found}")

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._formats.arrays import TEXT, choose, file_format, naming, open_variables
+from .._formats.arrays import choose, naming, open_variables
+from .._formats.recognition import NPY, TEXT, file_format
 from .._formats.table import read_table
 from .._formats.text import PathLike, describe_bytes, file_size
 from .._formats.variable import Variable, describe_shape
@@ -18,26 +19,30 @@ _VARIABLES_SHOWN = 200
 _PREVIEW_ENTRIES = 10**6
 
 
-def is_self_describing(path: PathLike) -> bool:
+def is_self_describing(path: PathLike, first_line: int | None = None) -> bool:
     """Whether the file is a long table, whose header says what each column is."""
     with naming(path):
-        return file_format(path) == TEXT and column_names(read_table(path), None) is not None
+        return file_format(path) == TEXT and bool(
+            column_names(read_table(path, first_line, True), None)
+        )
 
 
-def describe_contents(path: PathLike, variable: str | None = None) -> Iterator[str]:
+def describe_contents(
+    path: PathLike, variable: str | None = None, first_line: int | None = None, square: bool = False
+) -> Iterator[str]:
     with naming(path):
         name = file_format(path)
         yield f"{path}: {name}, {describe_bytes(file_size(path))}"
         if name == TEXT:
-            table = read_table(path)
+            table = read_table(path, first_line, square)
             mark = ", with decimal commas" if table.decimal_comma else ""
             yield f"  {describe_shape(table.shape)} entries from line {table.rows[0].line}{mark}"
             if table.header:
-                yield f"  header: {', '.join(table.header):.200}"
+                yield f"  header: {', '.join(table.names):.200}"
             return
         with open_variables(path, variable) as variables:
             if variable is not None or not variables:
-                variables = [variables[0] if name == "NumPy array" else choose(variables, variable)]
+                variables = [variables[0] if name == NPY else choose(variables, variable)]
             shown = variables[:_VARIABLES_SHOWN]
             width = max(len(item.name) for item in shown)
             shape_width = max(len(describe_shape(item.shape)) for item in shown)
@@ -50,6 +55,7 @@ def describe_contents(path: PathLike, variable: str | None = None) -> Iterator[s
 
 def describe_reading(channels: StoredChannels) -> Iterator[str]:
     first, users = channels[0], channels[0].users
+    yield from (f"Columns: {decision}" for decision in channels._decisions)
     yield f"Draws: {len(channels):,}"
     yield f"Users: {users}"
     yield f"Receive antennas: {', '.join(map(str, first.receive_antennas))}"

@@ -8,7 +8,7 @@ import numpy as np
 from simulator._common.arguments import MAX_USERS
 
 from .._formats.variable import MAX_DEPTH, Variable, describe_shape
-from .axes import LINK, Axis, Layout, fit_shape, flat, positions
+from .axes import LINK, Axis, Layout, fit_shape, flat
 
 Links = list[list[np.ndarray]]  # [rx][tx], each (draws, receive antennas, transmit antennas)
 Blocks = dict[str, Sequence[int]]  # for "rx" and "tx", each user's antennas if they were listed
@@ -23,7 +23,7 @@ def read_links(variable: Variable, axes: list[Axis], layout: Layout, blocks: Blo
     if shape == variable.shape:
         for position, (name, *merged) in enumerate(axes):
             if name in select and not merged and name not in ("rx", "tx"):
-                kept = positions(name, select[name], shape[position])
+                kept = layout.kept(name, shape[position])
                 if isinstance(kept, range) and kept.step > 0:
                     index[position] = slice(kept.start, kept.stop, kept.step)
                     del select[name]
@@ -65,53 +65,59 @@ def _unequal_blocks(array: np.ndarray, axes: list[Axis], layout: Layout, blocks:
         inner[position] = merged[1:] or (f"one_{side}",)
         cuts[side] = np.cumsum(counts)[:-1], position
     parts = [np.split(row, *cuts["tx"]) for row in np.split(array, *cuts["rx"])]
-    rows, columns = (
-        positions(side, layout.select.get(side, ":"), len(parts)) for side in ("rx", "tx")
-    )
+    rows, columns = (layout.kept(side, len(parts)) for side in ("rx", "tx"))
     require_square(len(rows), len(columns))
     return [[layout.arrange(parts[k][j], inner, LINK) for j in columns] for k in rows]
 
 
 def _cell_links(cells: np.ndarray, axes: list[Axis], layout: Layout) -> Links:
     """`axes` names the cell array's axes, and then those of the arrays in it."""
-    cells = _flattened(cells)
+    cells = flattened(cells, axes, layout)
     outer, inner = axes[: cells.ndim], axes[cells.ndim :]
     if len(outer) < cells.ndim:
         raise ValueError(f"the cell array is {describe_shape(cells.shape)}; name each of its axes")
     if not inner and not {"rx_ant", "tx_ant"} & set(flat(outer)):
         inner = [("rx_ant",), ("tx_ant",)]
     if ("rx",) not in outer or ("tx",) not in outer:
-        return _dense_links(_stacked(cells, inner), outer + inner, layout, {})
+        return _dense_links(stacked(cells, inner), outer + inner, layout, {})
     cells = np.moveaxis(cells, [outer.index(("rx",)), outer.index(("tx",))], [0, 1])
     others = [axis for axis in outer if axis not in (("rx",), ("tx",))] + inner
-    rows = positions("rx", layout.select.get("rx", ":"), cells.shape[0])
-    columns = positions("tx", layout.select.get("tx", ":"), cells.shape[1])
+    rows, columns = layout.kept("rx", cells.shape[0]), layout.kept("tx", cells.shape[1])
     require_square(len(rows), len(columns))
     return [
-        [layout.arrange(_stacked(cells[k, j, ...], inner), others, LINK) for j in columns]
+        [layout.arrange(stacked(cells[k, j, ...], inner), others, LINK) for j in columns]
         for k in rows
     ]
 
 
-def _flattened(cells: np.ndarray) -> np.ndarray:
-    """Cells of cells as one cell array, without the axes of length 1."""
+def flattened(cells: np.ndarray, axes: list[Axis], layout: Layout) -> np.ndarray:
+    """Cells of cells as one cell array, without the axes of length 1.
+
+    What the selection leaves out may be unfilled, or hold anything.
+    """
     for _ in range(MAX_DEPTH):
+        cells = cells.squeeze()
+        if cells.ndim <= len(axes):
+            cells = layout.masked(cells, axes[: cells.ndim])
         contents = list(cells.flat)
         for content in contents:
-            if type(content) is not np.ndarray or content.dtype.kind not in "biufcO":
+            if content is None:
                 raise ValueError("a cell holds text, a struct or an object in place of numbers")
             if content.size == 0:
-                raise ValueError("a cell is empty; write zeros for a link that is absent")
+                raise ValueError(
+                    "a cell is empty; write zeros for an absent link, or leave it out with select"
+                )
         nested = [content.dtype == object for content in contents]
         if not any(nested):
-            return cells.squeeze()
+            return cells
         if not all(nested) or len({content.shape for content in contents}) > 1:
             raise ValueError("the cells inside the cell array differ in size or depth")
-        cells = np.stack(contents).reshape(cells.shape + contents[0].shape).squeeze()
+        cells = np.stack(contents).reshape(cells.shape + contents[0].shape)
     raise ValueError(f"the cell array has more than {MAX_DEPTH} levels")
 
 
-def _stacked(cells: np.ndarray, inner: list[Axis]) -> np.ndarray:
+def stacked(cells: np.ndarray, inner: list[Axis]) -> np.ndarray:
+    """One array with the axes of the cells, and then the `inner` ones of their contents."""
     contents = [cell.reshape(fit_shape(cell.shape, inner, padded=True)) for cell in cells.flat]
     shapes = sorted({content.shape for content in contents})
     if len(shapes) > 1:

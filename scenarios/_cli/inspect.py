@@ -17,7 +17,7 @@ To see the channels, name every axis in the order shown, for example:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A .mat, .npy, .npz, HDF5 or CSV file.")],
+    file: Annotated[Path, typer.Argument(help="A MATLAB, Octave, NumPy, HDF5 or CSV file.")],
     variable: Annotated[str | None, typer.Option(help="The array's name, like setup.H.")] = None,
     axes: Annotated[
         str | None, typer.Option(help="A name for each axis: rx tx rx_ant tx_ant draw re_im.")
@@ -32,9 +32,14 @@ def command(
     phases: Annotated[str | None, typer.Option(help="For power gains: zero or random.")] = None,
     conjugate: Annotated[bool, typer.Option("--conjugate", help="Conjugate the file.")] = False,
     scale: Annotated[float | None, typer.Option(help="A factor on every amplitude.")] = None,
+    columns: Annotated[
+        str | None, typer.Option(help="Of a table, by name or position from 0: rx,tx,4,5.")
+    ] = None,
+    first_line: Annotated[int | None, typer.Option(help="Where a table's numbers start.")] = None,
 ) -> None:
     """Show what a channel file holds and how it would be read."""
     from .._channel_files import describe
+    from .._channel_files.axes import is_square, parse_axes
     from .._channel_files.channels import StoredChannels, read_channels
 
     given: dict[str, Any] = {
@@ -48,10 +53,14 @@ def command(
         "phases": phases,
         "conjugate": conjugate or None,
         "scale": scale,
+        "columns": columns,
+        "first_line": first_line,
     }
     options = {key: value for key, value in given.items() if value is not None}
-    _show(describe.describe_contents(file, variable))
-    if not set(options) - {"variable"} and not describe.is_self_describing(file):
+    square = axes is None or is_square(parse_axes(axes))
+    _show(describe.describe_contents(file, variable, first_line, square))
+    only_looking = set(options) <= {"variable", "first_line"}
+    if only_looking and not describe.is_self_describing(file, first_line):
         _show(_NEXT_STEP.splitlines())
         return
     with warnings.catch_warnings(record=True) as cautions:

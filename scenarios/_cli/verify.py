@@ -1,7 +1,7 @@
 """``igsim verify``: a recording held against a target or a stored design."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 from typer import Option
@@ -12,11 +12,12 @@ if TYPE_CHECKING:
     from simulator import Signal
 
 _MATRIX = "A number, a matrix like '1, 0.5j; -0.5j, 1', FILE or FILE:VARIABLE."
+_COLUMNS = "The columns to read, by name or by position from 0: CH1,CH2."
 _PICKS = "Picks the stored design."
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A .npy, .mat, HDF5, CSV, raw or SigMF file.")],
+    file: Annotated[Path, typer.Argument(help="A .npy, .mat, HDF5, CSV, WAV, SigMF or raw file.")],
     covariance: Annotated[str | None, Option(help=f"The target's. {_MATRIX}")] = None,
     pseudo_covariance: Annotated[str | None, Option(help="Likewise; by default 0.")] = None,
     design: Annotated[Path | None, Option(help="Take the target from this results folder.")] = None,
@@ -37,19 +38,31 @@ def command(
     ] = None,
     variable: Annotated[str | None, Option(help="The array's name in the file.")] = None,
     format: Annotated[
-        str | None, Option(help="For raw I/Q: complex64, complex128, int16 or int8.")
+        str | None, Option(help="For raw I/Q: complex64, complex128, int16, int8, uint8, ...")
     ] = None,
     iq_order: Annotated[str | None, Option(help="Of unnamed real columns: iqiq or iiqq.")] = None,
+    columns: Annotated[str | None, Option(help=_COLUMNS)] = None,
+    polar: Annotated[
+        str | None, Option(help="Pairs of columns are magnitude and phase, in deg or rad.")
+    ] = None,
+    first_line: Annotated[int | None, Option(help="Where a table's numbers start.")] = None,
     scale: Annotated[
         float | None, Option(help="A factor on the stored numbers; raw integers reach 1 without.")
     ] = None,
     received: Annotated[Path | None, Option(help="What arrived; adds mutual information.")] = None,
+    delay: Annotated[
+        str | None, Option(help="The symbols by which the received samples lag, or auto.")
+    ] = None,
     received_variable: Annotated[str | None, Option(help="Its array's name.")] = None,
     received_antennas: Annotated[int | None, Option(help="If its file does not say.")] = None,
+    received_format: Annotated[str | None, Option(help="If raw; by default --format.")] = None,
+    received_columns: Annotated[str | None, Option(help="Its columns.")] = None,
+    received_first_line: Annotated[int | None, Option(help="Where its numbers start.")] = None,
 ) -> None:
     """Test recorded samples against a target covariance and pseudo-covariance."""
     from simulator import verify
 
+    from .._recording_files.received import read_received
     from .._recording_files.recording import read_recording
 
     where = {"point": point, "method": method, "snr_db": snr_db, "draw": draw}
@@ -63,25 +76,23 @@ def command(
         target = _stored(design, user, slot, where)
     else:
         target = _typed(str(covariance), pseudo_covariance)
-    sent = read_recording(
-        file, target.antennas, variable=variable, format=format, iq_order=iq_order, scale=scale
-    )
+    reading: dict[str, Any] = {"format": format, "iq_order": iq_order, "polar": polar}
+    reading |= {"variable": variable, "columns": columns, "first_line": first_line}
+    sent = read_recording(file, target.antennas, scale=scale, **reading)
     typer.echo(printable(f"{file}: {sent.description}"), err=True)
+    own = {"antennas": received_antennas, "variable": received_variable, "format": received_format}
+    own |= {"columns": received_columns, "first_line": received_first_line}
     arrived = None
-    if received or received_variable:
-        arrived = read_recording(
-            received or file,
-            received_antennas,
-            variable=received_variable,
-            format=format,
-            iq_order=iq_order,
-        ).blocks()
+    if recording := read_received(received, own, file, reading):
+        typer.echo(printable(f"{received or file}: {recording.description}"), err=True)
+        arrived = recording.blocks()
     step = sent.quantisation_step if quantisation_step is None else quantisation_step
     outcome = verify(
         sent.blocks(),
         target,
         false_alarm,
         received=arrived,
+        delay=_delay(delay),
         tolerance=_share(tolerance),
         quantisation_step=step,
         remove_dc=remove_dc,
@@ -121,6 +132,15 @@ def _index(given: int | None, count: int, question: str) -> int:
     if given is None or not 0 <= given < count:
         raise ValueError(f"{question}, from 0 to {count - 1}")
     return given
+
+
+def _delay(text: str | None) -> int | Literal["auto"] | None:
+    if text is None:
+        return None
+    try:
+        return "auto" if text.strip().lower() == "auto" else int(text)
+    except ValueError:
+        raise ValueError(f"--delay takes a whole number of symbols or auto, not {text!r}") from None
 
 
 def _share(text: str) -> float:

@@ -1,6 +1,7 @@
-"""The numeric array called X in a MATLAB, NumPy, HDF5 or text file, whatever it stands for."""
+"""The numeric array called X in a MATLAB, Octave, NumPy, HDF5 or text file."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -8,50 +9,16 @@ import numpy as np
 
 from simulator._common.arguments import unknown
 
+from . import recognition
+from .matlab4_format import matlab4_variables
+from .matlab_format import matlab_variables
+from .matrix import table_matrix
 from .numpy_format import npy_variables, npz_variables
+from .octave_format import octave_variables
+from .recognition import NPY, TEXT, file_format
 from .table import read_table
-from .text import PathLike, file_size
+from .text import PathLike
 from .variable import Refused, Variable, damage_explained, describe_shape
-
-TEXT = "text"
-
-_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
-_BINARY_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5")
-_NOT_READ = {
-    b"\x80": "a Python pickle, which could run code when loaded; save it with numpy.save",
-    b"# Created by Octave": "in Octave's own text format; save it with: save -v7",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"version https://git-lfs": "a Git LFS pointer and not the data; fetch it with: git lfs pull",
-}
-
-
-def file_format(path: PathLike) -> str:
-    """The format's name, from the file's first bytes rather than its suffix."""
-    if not file_size(path):
-        raise Refused("the file is empty")
-    with Path(path).open("rb") as file:
-        head = file.read(4096 + len(_HDF5_MARK))
-    suffix = Path(path).suffix.lower()
-    if head.startswith(b"\x93NUMPY"):
-        return "NumPy array"
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return "NumPy archive"
-    if head.startswith(b"MATLAB 7.3"):
-        return "MATLAB v7.3"
-    if any(head.startswith(_HDF5_MARK, offset) for offset in (0, 512, 1024, 2048, 4096)):
-        return "HDF5"
-    if head.startswith(b"MATLAB 5.0") or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return "MATLAB v5 to v7"
-    for mark, cause in _NOT_READ.items():
-        if head.startswith(mark):
-            raise Refused(f"the file is {cause}")
-    if suffix == ".mat" and 0 in head[:4]:
-        return "MATLAB v4"
-    saved_as_text = suffix == ".mat" and head.isascii() and not head.startswith(b"M")
-    if suffix in _BINARY_SUFFIXES and not saved_as_text:
-        raise Refused(f"the file is truncated or damaged: it does not start like a {suffix} file")
-    return TEXT
 
 
 @contextlib.contextmanager
@@ -65,13 +32,18 @@ def naming(path: PathLike) -> Iterator[None]:
         raise ValueError(f"{path}: {error}") from error.__cause__
 
 
+def warn_unused(path: PathLike, option: str, reason: str) -> None:
+    """For an option that cannot affect this file. One that contradicts it is refused instead."""
+    warnings.warn(f"{path}: {option} has no effect: {reason}", stacklevel=3)
+
+
 @contextlib.contextmanager
 def open_variables(path: PathLike, wanted: str | None = None) -> Iterator[list[Variable]]:
     """What the file holds; some of the others may be left out if one is `wanted`."""
     with naming(path), contextlib.ExitStack() as stack:
         name = file_format(path)
         if name == TEXT:
-            variables = [read_table(path).variable(Path(path).stem)]
+            variables = [table_matrix(read_table(path, square=True), Path(path).stem).variable]
         else:
             with damage_explained():
                 variables = stack.enter_context(_opener(name, Path(path), wanted))
@@ -84,8 +56,16 @@ def open_variable(path: PathLike, variable: str | None = None) -> Iterator[Varia
     if not isinstance(variable, str | None):
         raise ValueError(f"variable must be a name, not {variable!r:.60}")
     with open_variables(path, variable) as variables:
-        nameless = file_format(path) in (TEXT, "NumPy array")
-        yield variables[0] if nameless else choose(variables, variable)
+        if file_format(path) in (TEXT, NPY):
+            warn_if_named(path, variable)
+            variable = None
+        yield choose(variables, variable)
+
+
+def warn_if_named(path: PathLike, variable: str | None) -> None:
+    """The one array of a text or ``.npy`` file goes by the name of the file."""
+    if variable is not None and str(variable).lower() != Path(path).stem.lower():
+        warn_unused(path, "variable", "the file holds one array, which has no name")
 
 
 def read_array(path: PathLike, variable: str | None = None) -> np.ndarray:
@@ -122,12 +102,19 @@ def _listing(variables: Sequence[Variable], most: int = 12) -> str:
 def _opener(
     name: str, path: Path, wanted: str | None
 ) -> contextlib.AbstractContextManager[list[Variable]]:
-    if name.startswith("NumPy"):
-        return npy_variables(path) if name == "NumPy array" else npz_variables(path)
-    if name in ("HDF5", "MATLAB v7.3"):
-        from .hdf5_format import hdf5_variables
+    match name:
+        case recognition.NPY:
+            return npy_variables(path)
+        case recognition.NPZ:
+            return npz_variables(path)
+        case recognition.MATLAB_4:
+            return matlab4_variables(path)
+        case recognition.MATLAB_5:
+            return matlab_variables(path, wanted)
+        case recognition.OCTAVE_TEXT:
+            return octave_variables(path)
+        case recognition.HDF5 | recognition.MATLAB_73:
+            from .hdf5_format import hdf5_variables
 
-        return hdf5_variables(path, from_matlab=name != "HDF5")
-    from .matlab_format import matlab4_variables, matlab_variables
-
-    return matlab4_variables(path) if name == "MATLAB v4" else matlab_variables(path, wanted)
+            return hdf5_variables(path, from_matlab=name != recognition.HDF5)
+    raise Refused(f"the file is {name}, not a MATLAB, Octave, NumPy, HDF5 or text file")

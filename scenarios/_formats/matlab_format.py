@@ -1,73 +1,72 @@
-"""MATLAB files before v7.3.
+"""MATLAB files from v5 to v7: tagged elements, each possibly compressed.
 
-SciPy decodes the values. The outer tags are read here, because they tell each variable's size
-before it is unpacked, show a truncated file at once, and let one variable be loaded whatever the
-rest of the workspace holds.
+SciPy loads a variable only whole, does not tell the declared class of a complex field, and can
+crash on a damaged tag. Read here, an array is measured first and can then be streamed.
 """
 
 import contextlib
-import functools
 import io
+import itertools
+import math
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, NamedTuple
 
 import numpy as np
-import scipy.io
 
-from .variable import (
-    MAX_ARRAY_BYTES,
-    MAX_DEPTH,
-    Refused,
-    Variable,
-    is_numeric,
-    kind_of,
-    require_small,
-)
+from .cells import MAX_CELLS, SPARSE, cell_array, require_shallow
+from .stored import Bytes, Deflated, Plain, read_slices
+from .variable import MAX_ARRAY_BYTES, Index, Refused, Variable, complex_from, require_small
 
-_HEADER_BYTES, _PEEK_BYTES = 128, 2048
-_COMPRESSED, _COMPLEX_FLAG, _LOGICAL_FLAG = 15, 0x800, 0x200
-_CELL, _STRUCT, _OPAQUE, _NUMBERS, _INTEGERS = 1, 2, 17, range(6, 16), range(8, 16)
-_SPARSE = "a sparse matrix; save full(H)"
-_OTHER_CLASSES = {_STRUCT: "a struct too large to open", 4: "text", 5: _SPARSE}
+_HEADER_BYTES, _PEEK_BYTES, _LONGEST_FIELD = 128, 2048, 2**20
+_MATRIX, _COMPRESSED = 14, 15
+_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
+_CELL, _STRUCT, _TEXT, _OPAQUE = 1, 2, 4, 17
+_CLASSES = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), start=6))
+_PACKINGS = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4"), start=1))
+_PACKINGS |= {9: "f8", 12: "i8", 13: "u8"}
+_OTHER_CLASSES = {_STRUCT: "a struct too large to open; name its field", _TEXT: "text", 5: SPARSE}
 
 
-@dataclass(frozen=True)
-class _Element:
-    """A top-level variable: where it lies in the file, and what its own header says."""
-
+class _Tag(NamedTuple):
+    kind: int
     start: int
-    stored_bytes: int
-    unpacked_bytes: int
-    compressed: bool
+    length: int
+    next: int
+
+
+class _Element(NamedTuple):
+    """What an array's header says, and where its content starts and ends."""
+
+    name: str
     flags: int
     shape: tuple[int, ...]
-    name: str
+    start: int
+    end: int
 
 
 @contextlib.contextmanager
 def matlab_variables(path: Path, wanted: str | None = None) -> Iterator[list[Variable]]:
-    """Structs must be loaded to be listed, so with a `wanted` name only its own struct is."""
+    """Structs must be unpacked to be listed, so with a `wanted` name only its own struct is."""
     with path.open("rb") as file:
-        elements = [element for element in _elements(file, path.stat().st_size) if element.name]
+        found = [pair for pair in _top_level(file, path.stat().st_size) if pair[1].name]
         root = (wanted or "").partition(".")[0].lower()
-        chosen = [element for element in elements if element.name.lower() == root] or elements
-        yield [variable for element in chosen for variable in _variables(file, element)]
+        chosen = [pair for pair in found if pair[1].name.lower() == root]
+        variables: list[Variable] = []
+        for reader, element in chosen or found:
+            if chosen or element.end <= MAX_ARRAY_BYTES:
+                variables += reader.variables(element.name, element)
+            else:
+                variables.append(reader.variable(element.name, element))
+        yield variables
 
 
-@contextlib.contextmanager
-def matlab4_variables(path: Path) -> Iterator[list[Variable]]:
-    require_small(path.name, path.stat().st_size)
-    values = scipy.io.loadmat(io.BytesIO(path.read_bytes()))
-    yield [variable for name, value in values.items() for variable in _loaded(name, value)]
-
-
-def _elements(file: IO[bytes], size: int) -> Iterator[_Element]:
-    order = {b"IM": "<", b"MI": ">"}.get(file.read(_HEADER_BYTES)[126:])
+def _top_level(file: IO[bytes], size: int) -> Iterator[tuple["_Reader", _Element]]:
+    header = file.read(_HEADER_BYTES)
+    order, from_octave = {b"IM": "<", b"MI": ">"}.get(header[126:]), b"Octave" in header
     if order is None:
         raise Refused("the file is truncated or damaged: its header is incomplete")
     start = _HEADER_BYTES
@@ -76,69 +75,126 @@ def _elements(file: IO[bytes], size: int) -> Iterator[_Element]:
         head = file.read(_PEEK_BYTES)
         kind, length = struct.unpack_from(order + "II", head.ljust(8, b"\0"))
         end = start + 8 + length
+        if from_octave and kind == _MATRIX:
+            rest = _Reader(Plain(file, start, size - start), order, from_octave)
+            end = start + rest.end_of(rest.element(0))
         if end > size:
             raise Refused(f"the file is truncated: it has {size:,} of at least {end:,} bytes")
         if kind == _COMPRESSED:
             head = zlib.decompressobj().decompress(head[8:], _PEEK_BYTES)
-        unpacked, flags = struct.unpack_from(order + "4xI8xI", head)
-        dimensions, offset = (b"", 24) if flags & 0xFF == _OPAQUE else _field(head, 24, order)
-        shape = struct.unpack(f"{order}{len(dimensions) // 4}i", dimensions)
-        name = _field(head, offset, order)[0].decode("latin-1")
-        yield _Element(start, end - start, 8 + unpacked, kind == _COMPRESSED, flags, shape, name)
+        element = _Reader(Plain(io.BytesIO(head), 0, len(head)), order).element(0)
+        source: Bytes = Plain(file, start, end - start)
+        if kind == _COMPRESSED:
+            source = Deflated(Plain(file, start + 8, length), element.end + 8)
+        yield _Reader(source, order, from_octave), element
         start = end
 
 
-def _field(data: bytes, offset: int, order: str) -> tuple[bytes, int]:
-    """A tagged field's bytes, and the offset of the next field."""
-    tag, length = struct.unpack_from(order + "II", data, offset)
-    if tag >> 16:  # up to four bytes are kept inside the tag
-        return data[offset + 4 : offset + 4 + (tag >> 16)], offset + 8
-    return data[offset + 8 : offset + 8 + length], offset + 8 + length + -length % 8
+@dataclass(frozen=True)
+class _Reader:
+    source: Bytes
+    order: str
+    from_octave: bool = False
 
+    def element(self, offset: int) -> _Element:
+        outer = self._tag(offset)
+        if outer.kind != _MATRIX:
+            raise Refused("the file is truncated or damaged: a variable has no header")
+        if not outer.length:  # a cell that was never filled
+            return _Element("", 6, (0, 0), outer.next, outer.next)
+        (flags,) = struct.unpack(self.order + "I", self.source.read(offset + 16, 4))
+        sizes, offset = (b"", offset + 24) if flags & 0xFF == _OPAQUE else self._field(offset + 24)
+        name, offset = self._field(offset)
+        shape = struct.unpack(f"{self.order}{len(sizes) // 4}i", sizes)
+        return _Element(name.decode("latin-1"), flags, shape, offset, outer.next)
 
-def _variables(file: IO[bytes], element: _Element) -> Iterator[Variable]:
-    name, shape, category = element.name, element.shape, element.flags & 0xFF
-    load = functools.cache(lambda: _load(file, element))
-    if category in _NUMBERS:
+    def variables(self, name: str, element: _Element, depth: int = 0) -> Iterator[Variable]:
+        """Its arrays. A field of a struct array is a cell array of the struct's shape."""
+        if element.flags & 0xFF != _STRUCT:
+            yield self.variable(name, element)
+            return
+        require_shallow(depth)
+        fields, offset = self._fields(element)
+        count = math.prod(element.shape)
+        if count * len(fields) > MAX_CELLS:
+            yield Variable(name, element.shape, f"a struct of more than {MAX_CELLS:,} entries")
+            return
+        members = list(itertools.islice(self._elements(offset), count * len(fields)))
+        for place, field in enumerate(fields):
+            label, column = f"{name}.{field}", members[place :: len(fields)]
+            if count == 1:
+                yield from self.variables(label, column[0], depth + 1)
+            else:
+                yield self._field_of_each(label, element.shape, column)
+
+    def variable(self, name: str, element: _Element) -> Variable:
+        category, shape = element.flags & 0xFF, element.shape
+
+        def contents() -> Iterator[Variable]:
+            require_small(name, element.end - element.start)
+            for content in itertools.islice(self._elements(element.start), math.prod(shape)):
+                yield self.variable(name, content)
+
+        if category == _CELL:
+            return cell_array(name, shape, contents)
+        if category not in _CLASSES:
+            return Variable(name, shape, _OTHER_CLASSES.get(category, "a MATLAB object"))
         kind = "complex" if element.flags & _COMPLEX_FLAG else "real"
-        integers = category in _INTEGERS and not element.flags & _LOGICAL_FLAG
-        yield Variable(name, shape, kind, lambda index: load()[index], True, integers)
-    elif category == _CELL:
-        yield Variable(name, shape, "cell", lambda index: load()[index], from_matlab=True)
-    elif category == _STRUCT and element.unpacked_bytes <= MAX_ARRAY_BYTES:
-        with warnings.catch_warnings():  # SciPy gives the declared types without imaginary parts
-            warnings.simplefilter("ignore", np.exceptions.ComplexWarning)
-            typed = _loaded(name, _load(file, element, declared_types=True))
-        whole = {v.name for v in typed if v.readable and v.read().dtype.kind in "iu"}
-        yield from (replace(v, integers=v.name in whole) for v in _loaded(name, load()))
-    else:
-        yield Variable(name, shape, _OTHER_CLASSES.get(category, "a MATLAB object"))
+        integers = _CLASSES[category][0] in "iu" and not element.flags & _LOGICAL_FLAG
+        return Variable(name, shape, kind, lambda i: self._numbers(element, i), True, integers)
 
+    def _field_of_each(self, name: str, shape: tuple[int, ...], column: list[_Element]) -> Variable:
+        return cell_array(name, shape, lambda: (self.variable(name, each) for each in column))
 
-def _load(file: IO[bytes], element: _Element, declared_types: bool = False) -> np.ndarray:
-    require_small(element.name, max(element.unpacked_bytes, element.stored_bytes))
-    file.seek(0)
-    header = file.read(_HEADER_BYTES)
-    file.seek(element.start)
-    data = file.read(element.stored_bytes)
-    if element.compressed:
-        # Unpacked here, the checksum is verified before any value is decoded.
-        unpacker = zlib.decompressobj()
-        data = unpacker.decompress(memoryview(data)[8:], element.unpacked_bytes + 8)
-        if not unpacker.eof:
-            raise Refused(f"the file is damaged: {element.name!r} does not unpack to its size")
-    return scipy.io.loadmat(io.BytesIO(header + data), mat_dtype=declared_types)[element.name]
+    def _elements(self, offset: int) -> Iterator[_Element]:
+        while True:
+            element = self.element(offset)
+            yield element
+            offset = self.end_of(element)
 
+    def end_of(self, element: _Element, depth: int = 0) -> int:
+        """Octave overstates the length of some short texts, and so of all that contains them."""
+        category = element.flags & 0xFF
+        if not self.from_octave or category not in (_CELL, _STRUCT, _TEXT):
+            return element.end
+        if category == _TEXT:
+            return self._tag(element.start).next
+        require_shallow(depth)
+        fields, offset = self._fields(element) if category == _STRUCT else ([""], element.start)
+        for _ in range(min(math.prod(element.shape) * len(fields), MAX_CELLS)):
+            offset = self.end_of(self.element(offset), depth + 1)
+        return offset
 
-def _loaded(name: str, value: Any, depth: int = 0) -> Iterator[Variable]:
-    """A value's arrays. A field of a struct array is a cell array of the struct's shape."""
-    if type(value) is not np.ndarray or depth > MAX_DEPTH:
-        yield Variable(name, (), _SPARSE if hasattr(value, "toarray") else "a MATLAB object")
-    elif value.dtype.names:
-        for field in value.dtype.names:
-            content = value[field].item() if value.size == 1 else value[field]
-            yield from _loaded(f"{name}.{field}", content, depth + 1)
-    else:
-        kind = "cell" if value.dtype == object else kind_of(value.dtype)
-        loader = value.__getitem__ if is_numeric(kind) or kind == "cell" else None
-        yield Variable(name, value.shape, kind, loader, from_matlab=True)
+    def _fields(self, element: _Element) -> tuple[list[str], int]:
+        """A struct's names, and the offset of its first member."""
+        width, offset = self._field(element.start)
+        names, offset = self._field(offset)
+        step = max(1, *struct.unpack(self.order + "i", width))
+        padded = (names[at : at + step] for at in range(0, len(names), step))
+        return [name.partition(b"\0")[0].decode("latin-1") for name in padded], offset
+
+    def _numbers(self, element: _Element, index: Index) -> np.ndarray:
+        """In the declared class: MATLAB packs whole-valued doubles into small integers."""
+        parts, offset = [], element.start
+        for _ in range(2 if element.flags & _COMPLEX_FLAG else 1):
+            tag = self._tag(offset)
+            packing = np.dtype(self.order + _PACKINGS.get(tag.kind, "V0"))
+            if tag.length != math.prod(element.shape) * packing.itemsize or not tag.length:
+                raise Refused("the file is damaged: an array's numbers do not fit its size")
+            part = read_slices(self.source, tag.start, packing, element.shape, "F", index)
+            parts.append(part.astype(_CLASSES[element.flags & 0xFF], copy=False))
+            offset = tag.next
+        return complex_from(*parts) if len(parts) == 2 else parts[0]
+
+    def _tag(self, offset: int) -> _Tag:
+        kind, length = struct.unpack(self.order + "II", self.source.read(offset, 8))
+        if kind >> 16:  # up to four bytes are kept inside the tag
+            return _Tag(kind & 0xFFFF, offset + 4, kind >> 16, offset + 8)
+        return _Tag(kind, offset + 8, length, offset + 8 + length + -length % 8)
+
+    def _field(self, offset: int) -> tuple[bytes, int]:
+        """A short tagged field's bytes, and the offset of the next."""
+        tag = self._tag(offset)
+        if tag.length > _LONGEST_FIELD:
+            raise Refused("the file is damaged: a variable's header is too long")
+        return self.source.read(tag.start, tag.length), tag.next

@@ -1,16 +1,20 @@
 """NumPy's ``.npy`` and ``.npz`` files. Nothing in them is ever unpickled."""
 
 import contextlib
+import functools
+import io
 import math
+import struct
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Literal
+from typing import IO
 
 import numpy as np
 from numpy.lib import format as npy
 
+from .stored import WHOLE_BYTES, Bytes, Deflated, Plain, read_slices
 from .variable import (
     Index,
     Refused,
@@ -23,64 +27,69 @@ from .variable import (
 )
 
 _PICKLED = "a pickled object array, which could run code when loaded; save plain numeric arrays"
+_LONGEST_HEADER = 2**14  # more than NumPy itself accepts
 
 
 @contextlib.contextmanager
 def npy_variables(path: Path) -> Iterator[list[Variable]]:
     with path.open("rb") as file:
-        shape, order, dtype = _header(file, path.stat().st_size)
-        offset = file.tell()
-
-    def load(index: Index) -> np.ndarray:
-        # A fresh map for each read, so that the pages of earlier pieces do not stay resident.
-        mapped = np.memmap(path, dtype, "r", offset, shape, order)
-        return joined_parts(np.array(mapped[index]))
-
-    kind = _kind(dtype)
-    loader = load if is_numeric(kind) else None
-    yield [Variable(path.stem, shape, kind, loader, integers=holds_integers(dtype))]
+        size = path.stat().st_size
+        yield [_variable(path.stem, file, size, lambda: Plain(file, 0, size))]
 
 
 @contextlib.contextmanager
 def npz_variables(path: Path) -> Iterator[list[Variable]]:
-    with zipfile.ZipFile(path) as archive:
+    with zipfile.ZipFile(path) as archive, path.open("rb") as file:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if archive.namelist() and not members:
             raise Refused(
-                "this is a zip archive without NumPy arrays; if it is a spreadsheet, save it as CSV"
+                "this is a zip archive without NumPy arrays; "
+                "unpack it, or if it is a spreadsheet, save it as CSV"
             )
-        yield [_member(archive, member) for member in members]
+        variables = []
+        for member in members:
+            name = member.filename.removesuffix(".npy")
+            source = functools.cache(functools.partial(_verified, archive, file, member))
+            with archive.open(member) as head:
+                variables.append(_variable(name, head, member.file_size, source))
+        yield variables
 
 
-def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Variable:
-    name = member.filename.removesuffix(".npy")
-    with archive.open(member) as file:
-        shape, order, dtype = _header(file, member.file_size)
-        offset = file.tell()
+def _verified(archive: zipfile.ZipFile, file: IO[bytes], member: zipfile.ZipInfo) -> Bytes:
+    size, method = member.file_size, member.compress_type
+    if size <= WHOLE_BYTES or method not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        require_small(member.filename, size)
+        with archive.open(member) as stream:
+            return Plain(io.BytesIO(stream.read(size)), 0, size)
+    file.seek(member.header_offset)
+    name_and_extra = struct.unpack("<26xHH", file.read(30))
+    packed = Plain(file, file.tell() + sum(name_and_extra), member.compress_size)
+    if method == zipfile.ZIP_DEFLATED:
+        return Deflated(packed, size, member.CRC)
+    with archive.open(member) as stream:
+        while stream.read(WHOLE_BYTES):  # zipfile compares the checksum at the end
+            pass
+    return packed
 
-    def load(index: Index) -> np.ndarray:
-        require_small(name, member.file_size)
-        with archive.open(member) as file:
-            data = file.read(member.file_size)
-        array = np.frombuffer(data, dtype, math.prod(shape), offset).reshape(shape, order=order)
-        return joined_parts(np.array(array[index]))
 
-    kind = _kind(dtype)
-    loader = load if is_numeric(kind) else None
-    return Variable(name, shape, kind, loader, integers=holds_integers(dtype))
-
-
-def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], Literal["C", "F"], np.dtype]:
-    version = npy.read_magic(file)
+def _variable(name: str, file: IO[bytes], size: int, source: Callable[[], Bytes]) -> Variable:
+    head = io.BytesIO(file.read(_LONGEST_HEADER))
+    version = npy.read_magic(head)
     read = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*created on Python 2")
-        shape, fortran_order, dtype = read(file)
-    needed = file.tell() + math.prod(shape) * dtype.itemsize
-    if size < needed and not dtype.hasobject:
+        warnings.simplefilter("ignore")  # of headers from Python 2, or of old names of types
+        shape, fortran_order, dtype = read(head)
+    offset = head.tell()
+    if dtype.hasobject:
+        return Variable(name, shape, _PICKLED)
+    needed = offset + math.prod(shape) * dtype.itemsize
+    if size < needed:
         raise Refused(f"the file is truncated: an array has {size:,} of its {needed:,} bytes")
-    return shape, "F" if fortran_order else "C", dtype
 
+    def load(index: Index) -> np.ndarray:
+        order = "F" if fortran_order else "C"
+        return joined_parts(read_slices(source(), offset, dtype, shape, order, index))
 
-def _kind(dtype: np.dtype) -> str:
-    return _PICKLED if dtype.hasobject else kind_of(dtype)
+    kind = kind_of(dtype)
+    loader = load if is_numeric(kind) else None
+    return Variable(name, shape, kind, loader, integers=holds_integers(dtype))

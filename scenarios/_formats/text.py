@@ -8,6 +8,8 @@ from pathlib import Path
 
 PathLike = str | os.PathLike[str]
 
+MAX_TEXT_BYTES = 50 * 10**6
+
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -101,6 +103,11 @@ def parse_complex(text: str, *, decimal_comma: bool = False) -> complex:
         plain = plain.replace(",", ".")
     if plain.startswith("(") and plain.endswith(")"):
         plain = plain[1:-1].strip()
+        if re.fullmatch(r"\(\d+,\d+\)", text.strip()):
+            raise ValueError(
+                f"{text.strip()[:40]!r} could be a complex pair, or negative as in accounts; "
+                "write 1+5i or -1,5"
+            )
         if _REAL.fullmatch(plain) and plain[0] not in "+-":
             raise ValueError(f"{text.strip()[:40]!r} could be negative, as in accounts; use a sign")
     if len(plain) <= _LONGEST_NUMBER:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,12 +10,12 @@ import numpy as np
 from .text import describe_bytes
 
 MAX_ARRAY_BYTES = 10**9
-MAX_CELLS = 200_000
 MAX_DEPTH = 16
+_MAX_AXES = 32
 
 Index = tuple[slice, ...]
 
-_PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
+_PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
 class Refused(ValueError):
@@ -36,6 +36,11 @@ class Variable:
     loader: Callable[[Index], np.ndarray] | None = field(default=None, repr=False)
     from_matlab: bool = False
     integers: bool = False
+    contents: Callable[[], Iterable["Variable"]] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if min(self.shape, default=0) < 0 or len(self.shape) > _MAX_AXES:
+            raise Refused(f"the file is damaged: {self.name!r} has an impossible size")
 
     @property
     def readable(self) -> bool:
@@ -44,13 +49,13 @@ class Variable:
     def read(self, index: Index = ()) -> np.ndarray:
         """The array, or slices of its leading axes, in the file's own precision.
 
-        A cell array comes as an object array of arrays. From ``.npy`` and HDF5 files only the
-        slices are loaded, so that they can be read piece by piece.
+        A cell array comes as an object array of arrays. From a binary file only the slices are
+        loaded, so that a large array can be read piece by piece.
         """
-        if self.loader is None:
-            raise Refused(f"{self.name!r} cannot be read as numbers: it is {self.kind}")
         if 0 in self.shape:
             raise Refused(f"{self.name!r} is empty")
+        if self.loader is None:
+            raise Refused(f"{self.name!r} cannot be read as numbers: it is {self.kind}")
         sliced = [len(range(n)[part]) for n, part in zip(self.shape, index, strict=False)]
         entries = math.prod([*sliced, *self.shape[len(index) :]])
         require_small(self.name, entries * np.dtype(complex).itemsize)
@@ -102,10 +107,12 @@ def is_numeric(kind: str) -> bool:
 def joined_parts(array: np.ndarray) -> np.ndarray:
     """`array`, with ``(real, imag)`` records turned into complex numbers."""
     fields = _part_fields(array.dtype)
-    if fields is None:
-        return array
-    real, imaginary = (array[name] for name in fields)
-    joined = np.empty(array.shape, np.result_type(real, imaginary, np.complex64))
+    return array if fields is None else complex_from(*(array[name] for name in fields))
+
+
+def complex_from(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """In the least precision that holds both parts."""
+    joined = np.empty_like(real, np.result_type(real, imaginary, np.complex64))
     joined.real, joined.imag = real, imaginary
     return joined
 

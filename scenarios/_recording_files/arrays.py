@@ -1,43 +1,57 @@
-"""Samples in a NumPy, MATLAB or HDF5 array, whose longer axis is time."""
+"""Samples in a NumPy, MATLAB, Octave or HDF5 array, whose longer axis is time."""
 
+import math
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
-from .._formats.arrays import file_format, open_variable
+from .._formats.arrays import open_variable, warn_if_named
+from .._formats.recognition import NPY, OCTAVE_TEXT
 from .._formats.variable import Variable, describe_shape
-from .columns import columns_of
-from .source import VALUES_A_READ, Source
+from .columns import MAX_COLUMNS, Head, find_columns, require_few
+from .source import VALUES_A_READ, Options, Source
+
+_HEAD_ROWS = 1000
 
 
-def array_source(
-    path: Path, variable: str | None, antennas: int | None, iq_order: str | None
-) -> Source:
-    name = file_format(path)
-    with open_variable(path, variable) as found:
-        if found.kind == "cell":
-            raise ValueError(f"{found.name!r} is a cell array; save the samples as one matrix")
-        shape = found.shape
-        found.read((slice(1),) * len(shape))  # raises, if it holds no numbers
-    if sum(length > 1 for length in shape) not in (1, 2):
+def array_source(format_name: str, options: Options) -> Source:
+    if format_name == NPY:
+        warn_if_named(options.path, options.variable)
+        options = replace(options, variable=None)
+    with open_variable(options.path, options.variable) as found:
+        time, width = _time_and_width(found)
+        if found.kind == "complex" and width == 1:  # spares a compressed file its unpacking
+            head = np.zeros((1, 1))
+        else:
+            head = _rows(found, time, slice(_HEAD_ROWS))
+    columns = find_columns(Head(head, found.kind == "complex"), options)
+    symbols = found.shape[time]
+    length = symbols if format_name == OCTAVE_TEXT else max(1, VALUES_A_READ // width)
+
+    def tables() -> Iterator[np.ndarray]:
+        with open_variable(options.path, options.variable) as opened:
+            for start in range(0, symbols, length):
+                yield columns.taken(_rows(opened, time, slice(start, start + length)))
+
+    name = "" if format_name == NPY else f" {found.name!r:.60}"
+    return columns.source(format_name + name, tables, found.integers)
+
+
+def _time_and_width(found: Variable) -> tuple[int, int]:
+    if found.kind == "cell":
+        raise ValueError(f"{found.name!r} is a cell array; save the samples as one matrix")
+    if not found.readable:
+        found.read()  # raises, with the cause
+    if sum(length > 1 for length in found.shape) not in (1, 2):
         raise ValueError(
-            f"{found.name!r} is {describe_shape(shape)}; samples are a vector, "
+            f"{found.name!r} is {describe_shape(found.shape)}; samples are a vector, "
             "or a matrix of antennas by symbols"
         )
-    time = int(np.argmax(shape))
-    width = int(np.prod(shape)) // shape[time]
-    columns = columns_of(width, found.kind == "complex", antennas, iq_order)
-    # A compressed member has to be unpacked whole for any part of it.
-    length = shape[time] if name == "NumPy archive" else VALUES_A_READ // width
-
-    def blocks() -> Iterator[np.ndarray]:
-        with open_variable(path, variable) as opened:
-            for start in range(0, shape[time], length):
-                yield columns.samples(_rows(opened, time, slice(start, start + length)))
-
-    description = f"{name}, {columns.describe(found.kind == 'complex')}"
-    return Source(description, len(columns.first), blocks, found.integers)
+    time = found.shape.index(max(found.shape))
+    width = math.prod(found.shape) // found.shape[time]
+    require_few(width, MAX_COLUMNS)
+    return time, width
 
 
 def _rows(variable: Variable, time: int, symbols: slice) -> np.ndarray:

@@ -1,103 +1,250 @@
-"""Which columns of a table are which antenna's samples, or its I and Q."""
+"""Which columns of a table are which antenna's samples, or the two parts of them."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator._common.arguments import MAX_RECORDED_ANTENNAS
 
-IQ_ORDERS = ("iqiq", "iiqq")
+from .._formats import names as said
+from .._formats.columns import (
+    Pair,
+    column_label,
+    describe_unused,
+    is_monotonic,
+    make_pair,
+    named_pairs,
+    pick_columns,
+)
+from .source import Options, Source
 
-_PARTS = {
-    **dict.fromkeys(("i", "re", "real", "inphase"), 0),
-    **dict.fromkeys(("q", "im", "imag", "imaginary", "quadrature"), 1),
-}
-_COUNTERS = ("t", "time", "timestamp", "n", "k", "index", "idx", "sample", "symbol")
+Tables = Callable[[], Iterator[np.ndarray]]
+
+IQ_ORDERS = ("iqiq", "iiqq")
+PHASE_UNITS = ("deg", "rad")
+MAX_COLUMNS = 4096
+
+_RAMP_LEVELS = 32
+_RAMP_WOBBLE = 0.05  # of its span, for time stamps that jitter or were rounded
+_WRAPS = 0.2  # a counter may start again this often
+
+
+class Head(NamedTuple):
+    """The first rows of a table or an array, and what is known of its columns."""
+
+    values: np.ndarray
+    is_complex: bool
+    header: Sequence[str] | None = None
+    names: Sequence[str] | None = None  # with their units
+    unused: Mapping[int, str] = {}
+    has_counters: bool = True  # a radio's stream has none
 
 
 class Columns(NamedTuple):
-    """For each antenna, the column of its samples, or of their real and imaginary parts."""
+    """The columns to read, and for each antenna its `Pair` among them, unless each is one."""
 
-    first: list[int]
-    imaginary: list[int] | None = None
+    used: list[int]
+    pairs: list[Pair]
+    description: str
+    self_paired: bool
+    period: int = 1  # the rows of a symbol, in one column that holds I and Q in turn
 
-    def describe(self, is_complex: bool) -> str:
-        return "I and Q apart" if self.imaginary else "complex" if is_complex else "real samples"
-
-    def samples(self, table: np.ndarray) -> np.ndarray:
-        """From ``(symbols, columns)`` to ``(antennas, symbols)``."""
-        if self.imaginary is None:
-            return table.T[self.first]
-        if np.iscomplexobj(table) and table.imag.any():
-            raise ValueError("the I and Q columns hold complex numbers")
-        samples = table.T[self.first].astype(complex)
-        samples.imag = table.real.T[self.imaginary]
-        return samples
-
-
-def columns_of(
-    count: int,
-    is_complex: bool,
-    antennas: int | None,
-    iq_order: str | None,
-    header: Sequence[str] | None = None,
-) -> Columns:
-    """By the header if it names I and Q, else by the number of `antennas` expected."""
-    names = [_words(name) for name in header or [""] * count]
-    if not is_complex and (named := _named_parts(names)):
-        return named
-    kept = [index for index, words in enumerate(names) if not _is_counter(words)] or [*range(count)]
-    if len(kept) > MAX_RECORDED_ANTENNAS * (1 if is_complex else 2):
-        raise ValueError(
-            f"the file holds {len(kept):,} signals; the limit is {MAX_RECORDED_ANTENNAS} antennas"
+    def source(
+        self, layout: str, tables: Tables, integers: bool = False, default_scale: float = 1.0
+    ) -> Source:
+        """`tables` yields blocks of ``(rows, used columns)``; `layout` describes the file."""
+        return Source(
+            f"{layout}, {self.description}",
+            len(self.pairs) or len(self.used),
+            lambda: self._samples(tables()),
+            integers,
+            default_scale,
+            self.self_paired,
         )
-    half, odd = divmod(len(kept), 2)
-    if is_complex or odd or (len(kept) == antennas and iq_order is None):
-        return Columns(kept)
-    if iq_order is None and (half != 1 or antennas != 1):
-        if antennas not in (None, half):
-            raise ValueError(f"{len(kept)} real signals fit neither {antennas} antenna(s) nor I/Q")
-        if half == 1:
-            raise ValueError("2 real signals could be I and Q, or two antennas; state the antennas")
+
+    def taken(self, table: np.ndarray) -> np.ndarray:
+        """The used columns of a table that has them all."""
+        return table if self.used == [*range(table.shape[1])] else table[:, self.used]
+
+    def _samples(self, tables: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        for table in _regrouped(tables, self.period) if self.period > 1 else tables:
+            if len(table):
+                yield np.array([pair.join(table) for pair in self.pairs]) if self.pairs else table.T
+
+
+def find_columns(head: Head, options: Options) -> Columns:
+    """By the names if they tell, else by the number of antennas expected."""
+    width = head.values.shape[1]
+    names = list(head.names or [""] * width)
+    if options.columns is None:
+        unused = {**_counters(head, names), **head.unused}
+        kept = [column for column in range(width) if column not in unused]
+    else:
+        unused, kept = {}, pick_columns(options.columns, head.header, width)
+    require_few(len(kept), MAX_COLUMNS)
+    found = [] if head.is_complex else named_pairs({column: names[column] for column in kept})
+    self_paired = head.is_complex or bool(found)
+    if found:
+        _require_order(found, options.iq_order)
+        paired = {column for pair in found for column in pair}
+        others = [column for column in kept if column not in paired]
+        if others and options.columns is not None:
+            raise ValueError(f"{column_label(others[0], names)} was picked, but has no partner")
+        unused |= dict.fromkeys(others, "not in a pair")
+    else:
+        if options.columns is None:
+            _require_plain(kept, head, names, options)
+        if len(kept) == 1 and not head.is_complex and options.iq_order:
+            return _interleaved(kept, options, describe_unused(unused, names))
+        found = _unnamed_pairs(kept, head.is_complex, options, names)
+    used = [column for pair in found for column in pair] or kept
+    require_few(len(found or used), MAX_RECORDED_ANTENNAS)
+    labels, values = [names[column] for column in used], head.values[:, used]
+    _require_one_unit(labels)
+    remedy = "state polar: deg or rad"
+    pairs = [
+        make_pair(at, at + 1, labels, values, options.polar, remedy)
+        for at in range(0, 2 * len(found), 2)
+    ]
+    description = _described(pairs, used, head, names)
+    return Columns(
+        used, pairs, ", ".join([description, *describe_unused(unused, names)]), self_paired
+    )
+
+
+def stream_columns(channels: int, is_complex: bool, options: Options) -> Columns:
+    """The antennas among the channels of a file that says how many it has."""
+    return find_columns(Head(np.zeros((1, channels)), is_complex, has_counters=False), options)
+
+
+def require_few(signals: int, most: int) -> None:
+    if signals > most:
         raise ValueError(
-            f"{len(kept)} real signals could be I and Q in either order of antennas; "
+            f"the file holds {signals:,} signals; the limit is {MAX_RECORDED_ANTENNAS} antennas"
+        )
+
+
+def _described(pairs: list[Pair], used: list[int], head: Head, names: list[str]) -> str:
+    if not pairs:
+        return "complex" if head.is_complex else "real samples"
+    first, second = (column_label(column, names) for column in used[:2])
+    return f"{pairs[0].describe()} from {first} and {second}" + " and so on" * (len(pairs) > 1)
+
+
+def _counters(head: Head, names: list[str]) -> dict[int, str]:
+    """Times and indices: by name, if the values agree, or else as an even ramp."""
+    others = [column for column in range(len(names)) if column not in head.unused]
+    found, symbols = [], []
+    for column in others if head.has_counters else ():
+        name, values = names[column], head.values[:, column]
+        if said.is_counter(name) and is_monotonic(values, _WRAPS):
+            found.append(column)
+        elif said.is_counter(name) and not values.imag.any() and _are_indices(values.real):
+            symbols.append(column)
+        elif (name == "i" or not said.role(name)) and _rises(values) and _is_even(values.real):
+            found.append(column)
+    left_out = next((some for some in (found + symbols, found) if len(some) < len(others)), [])
+    return dict.fromkeys(left_out, "time or index")
+
+
+def _are_indices(values: np.ndarray) -> bool:
+    return bool(np.isfinite(values).all() and (values >= 0).all() and not (values % 1).any())
+
+
+def _rises(values: np.ndarray) -> bool:
+    return is_monotonic(values) and len(np.unique(values)) >= _RAMP_LEVELS
+
+
+def _is_even(values: np.ndarray) -> bool:
+    known = values[np.isfinite(values)] / 2  # so that no difference overflows
+    line = np.linspace(known[0], known[-1], len(known))
+    return bool(np.abs(known - line).max() <= _RAMP_WOBBLE * abs(known[-1] - known[0]))
+
+
+def _require_plain(kept: list[int], head: Head, names: list[str], options: Options) -> None:
+    """Columns that nobody picked and that form no named pair must look like samples."""
+    if not kept:
+        raise ValueError("no column holds samples")
+    rising = [column for column in kept if head.has_counters and _rises(head.values[:, column])]
+    if rising and rising != kept:
+        raise ValueError(
+            f"{column_label(rising[0], names)} runs one way, so it could be a time; "
+            "pick the columns that hold samples"
+        )
+    for name in (names[column] for column in kept if not head.is_complex and not options.polar):
+        if said.role(name) in (said.PHASE, said.Q) or said.in_decibels(name):
+            raise ValueError(
+                f"{name!r} is not a sample, and no column is named as its partner; "
+                "pick the columns, and for magnitude and phase state polar"
+            )
+
+
+def _unnamed_pairs(
+    kept: list[int], is_complex: bool, options: Options, names: list[str]
+) -> list[tuple[int, int]]:
+    count, antennas, order = len(kept), options.antennas, options.iq_order
+    require_few(count, MAX_RECORDED_ANTENNAS * (1 if is_complex else 2))
+    if is_complex:
+        if options.polar:
+            raise ValueError("polar is for real columns, but the numbers are complex")
+        options.unused("iq_order", "the numbers are complex already")
+        return []
+    if not options.polar and any(said.role(names[column]) == said.PHASE for column in kept):
+        raise ValueError(
+            "a column is a phase; state polar, and pick each magnitude before its phase"
+        )
+    half, odd = divmod(count, 2)
+    if not order and not options.polar and (count == antennas or (odd and antennas is None)):
+        return []
+    listing = ", ".join(column_label(column, names) for column in kept[:8])
+    if odd and (order or options.polar):
+        raise ValueError(f"{count} real signals ({listing}) do not form pairs; pick columns")
+    if odd or antennas not in (None, half):
+        held = f"{count} real signal{'s' * (count > 1)} ({listing})"
+        raise ValueError(
+            f"the file holds {held}, which fit neither {antennas} antenna(s) nor their I and Q"
+            + "; pick columns" * (count > (antennas or 0))
+        )
+    if not order and half == 1 and antennas is None and not options.polar:
+        raise ValueError("2 real signals could be I and Q, or two antennas; state the antennas")
+    if not order and half > 1:
+        raise ValueError(
+            f"{count} real signals could be I and Q in either order of antennas; "
             "state the I/Q order: iqiq or iiqq"
         )
-    if iq_order == "iiqq":
-        return Columns(kept[:half], kept[half:])
-    return Columns(kept[::2], kept[1::2])
+    parts = (kept[:half], kept[half:]) if order == "iiqq" else (kept[::2], kept[1::2])
+    return list(zip(*parts, strict=True))
 
 
-def named_columns(header: Sequence[str]) -> list[int]:
-    """Those that the header names as I and Q, if any; the others need not hold numbers."""
-    named = _named_parts([_words(name) for name in header])
-    return sorted(named.first + (named.imaginary or [])) if named else []
+def _interleaved(kept: list[int], options: Options, remarks: list[str]) -> Columns:
+    if options.iq_order == "iiqq":
+        raise ValueError("in one column, I and Q can only be read in turn: iq_order must be iqiq")
+    period = 2 * (options.antennas or 1)
+    pairs = [Pair(at, at + 1, options.polar) for at in range(0, period, 2)]
+    description = ", ".join([f"{pairs[0].describe()} in turn in one column", *remarks])
+    return Columns(kept, pairs, description, False, period)
 
 
-def _words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?i)in[-_ ]?phase", "inphase", name))
-    return re.findall(r"[a-z]+|\d+", spaced.lower())
+def _regrouped(columns: Iterable[np.ndarray], period: int) -> Iterator[np.ndarray]:
+    spare = np.empty(0)
+    for column in columns:
+        values = np.concatenate([spare, column[:, 0]])
+        whole, spare = np.split(values, [len(values) - len(values) % period])
+        yield whole.reshape(-1, period)
+    if len(spare):
+        raise ValueError(f"the file ends {len(spare)} value(s) into a symbol of {period}")
 
 
-def _is_counter(words: list[str]) -> bool:
-    return bool(words) and words[0] in _COUNTERS and not any(map(str.isdigit, words))
+def _require_order(pairs: list[tuple[int, int]], order: str | None) -> None:
+    step = len(pairs) if order == "iiqq" else 1
+    if order and any(second - first != step for first, second in pairs):
+        raise ValueError(f"iq_order is {order}, but the columns' names say otherwise; leave it out")
 
 
-def _named_parts(names: list[list[str]]) -> Columns | None:
-    """Pairs such as ``I0, Q0`` or ``x_re, x_im``, antennas in the order of their first column."""
-    pairs: dict[tuple[str, ...], dict[int, int]] = {}
-    for column, words in enumerate(names):
-        parts = {_PARTS[word] for word in words if word in _PARTS}
-        if len(parts) == 1:
-            pair = pairs.setdefault(tuple(word for word in words if word not in _PARTS), {})
-            if pair.setdefault(parts.pop(), column) != column:
-                raise ValueError(f"two columns are called {' '.join(words)!r}; number the antennas")
-    if not any(len(pair) == 2 for pair in pairs.values()):
-        return None
-    for pair in pairs.values():
-        if len(pair) == 1:
-            lone = " ".join(names[next(iter(pair.values()))])
-            raise ValueError(f"the column {lone!r} lacks its I or Q partner")
-    return Columns([pair[0] for pair in pairs.values()], [pair[1] for pair in pairs.values()])
+def _require_one_unit(names: list[str]) -> None:
+    units = sorted({unit for name in names if (unit := said.voltage_unit(name))})
+    if len(units) > 1:
+        raise ValueError(
+            f"the columns differ in their units ({', '.join(units)}); export them alike"
+        )

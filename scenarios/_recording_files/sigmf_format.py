@@ -1,71 +1,90 @@
-"""SigMF recordings and archives, through the ``sigmf`` package."""
+"""SigMF recordings, collections and archives."""
 
 import contextlib
-import json
-import warnings
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from .._formats.text import read_text
-from .source import VALUES_A_READ, Source
+from simulator._common.arguments import unknown
 
-_MAX_METADATA_BYTES = 50 * 10**6
-
-
-def is_sigmf(path: Path) -> bool:
-    return any(suffix.lower().startswith(".sigmf") for suffix in path.suffixes[-2:])
-
-
-def sigmf_source(path: Path) -> Source:
-    try:
-        from sigmf import sigmffile
-    except ImportError:
-        raise ValueError("SigMF needs a further package: pip install 'igsim[sigmf]'") from None
-    with _explained():
-        handle = _open(path, sigmffile)
-        datatype, antennas = handle.get_global_field("core:datatype"), int(handle.num_channels)
-        kind, symbols = sigmffile.dtype_info(datatype), handle.sample_count
-        if any(capture.get("core:header_bytes") for capture in handle.get_captures()[1:]):
-            raise ValueError("headers between the captures are not supported")
-    length = max(1, VALUES_A_READ // antennas)
-    integers, half_range = kind["is_fixedpoint"], 2.0 ** (8 * kind["component_size"] - 1)
-    zero = half_range * (1 + 1j if kind["is_complex"] else 1) if kind["is_unsigned"] else 0
-
-    def blocks() -> Iterator[np.ndarray]:
-        for start in range(0, symbols, length):
-            with _explained():
-                samples = handle.read_samples(start, min(length, symbols - start))
-            yield samples.reshape(-1, antennas).T - zero
-
-    scale = 1 / half_range if integers else 1.0
-    return Source(f"SigMF {datatype}", antennas, blocks, integers, scale)
+from .._formats.variable import damage_explained
+from .columns import MAX_COLUMNS, require_few, stream_columns
+from .raw import read_exactly
+from .sigmf_files import COLLECTION, sigmf_files
+from .sigmf_metadata import Dataset, collection_members, read_dataset
+from .source import VALUES_A_READ, Options, Source
 
 
-def _open(path: Path, sigmffile: Any) -> Any:
-    if path.suffix.lower() == ".sigmf":
-        return sigmffile.fromarchive(path, autoscale=False)
-    if path.suffix.lower() not in (".sigmf-meta", ".sigmf-data"):
-        raise ValueError("give one recording's .sigmf-meta, .sigmf-data or unpacked .sigmf file")
-    meta = path.with_suffix(".sigmf-meta")
-    metadata = json.loads(read_text(meta, _MAX_METADATA_BYTES))
-    data = sigmffile.get_dataset_filename_from_metadata(meta, metadata)
-    if data is None or not data.stat().st_size:
-        raise ValueError(f"{meta.stem}.sigmf-data is missing or empty")
-    unhashed = "core:sha512" not in metadata["global"]
-    return sigmffile.SigMFFile(metadata, data, skip_checksum=unhashed, autoscale=False)
+def sigmf_source(options: Options) -> Source:
+    with sigmf_files(options.path) as files:
+        start = _chosen(files.starts, options)
+        collection = start.suffix.lower() == COLLECTION
+        metas = collection_members(files, start) if collection else [start]
+        datasets = [read_dataset(files, meta) for meta in metas]
+    first, channels = datasets[0], sum(dataset.channels for dataset in datasets)
+    require_few(channels, MAX_COLUMNS)
+    if len({(dataset.kind, dataset.symbols) for dataset in datasets}) > 1:
+        raise ValueError("the collection's streams differ in type or length; give one of them")
+    if options.antennas is None and not (options.iq_order or options.polar or options.columns):
+        options = replace(options, antennas=channels)  # real channels are real by declaration
+    columns = stream_columns(channels, first.kind.is_complex, options)
+    remarks = [f"SigMF {first.datatype}"]
+    remarks += [f"recording {start.stem!r:.60}"] * (len(files.starts) > 1 and not collection)
+    remarks += [f"{len(datasets)} streams"] * collection
+    remarks += [f"{first.captures} captures joined"] * (first.captures > 1)
+    remarks += [f"zero at {first.kind.zero:.10g}"] * bool(first.kind.zero)
+
+    def tables() -> Iterator[np.ndarray]:
+        return map(columns.taken, _side_by_side(options.path, datasets, channels))
+
+    return columns.source(", ".join(remarks), tables, first.kind.integers, first.kind.step)
 
 
-@contextlib.contextmanager
-def _explained() -> Iterator[None]:
-    """The package only warns of a truncated recording, and fails on a damaged one in many ways."""
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("error", message="Data source")
-            yield
-    except Exception as error:
-        if type(error) is ValueError:
-            raise
-        raise ValueError(f"the recording is truncated or damaged ({error!s:.200})") from error
+def _chosen(starts: list[PurePosixPath], options: Options) -> PurePosixPath:
+    if not starts:
+        raise ValueError("the archive holds no SigMF recording")
+    stems = [start.stem for start in starts]
+    named = {s.stem if stems.count(s.stem) == 1 else str(s): s for s in starts}
+    if options.variable in named:
+        return named[options.variable]
+    if len(starts) == 1:
+        options.unused("variable", f"there is one recording, {starts[0].stem!r}")
+        return starts[0]
+    if options.variable is not None:
+        raise unknown("recording", options.variable, list(named)[:100])
+    raise ValueError(
+        f"the archive holds several recordings; name one as the variable: {', '.join(named):.300}"
+    )
+
+
+def _side_by_side(path: Path, datasets: list[Dataset], channels: int) -> Iterator[np.ndarray]:
+    length = max(1, VALUES_A_READ // channels)
+    streams = [_blocks(path, dataset, length) for dataset in datasets]
+    with contextlib.ExitStack() as stack:
+        for stream in streams:
+            stack.callback(stream.close)
+        for parts in zip(*streams, strict=True):
+            yield parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+def _blocks(path: Path, dataset: Dataset, length: int) -> Generator[np.ndarray, None, None]:
+    """`length` symbols at a time, wherever the headers between its captures fall."""
+    symbol_bytes = dataset.kind.size * dataset.channels
+    with sigmf_files(path) as files, damage_explained():
+        member = files.find(dataset.name)
+        assert member is not None
+        with member.open() as file:
+            pending = bytearray()
+            for start, symbols in dataset.chunks:
+                file.seek(start)
+                while symbols:
+                    count = min(symbols, length - len(pending) // symbol_bytes)
+                    pending += read_exactly(file, count * symbol_bytes)
+                    symbols -= count
+                    if len(pending) == length * symbol_bytes:
+                        yield dataset.kind.table(pending, dataset.channels)
+                        pending = bytearray()
+            if pending:
+                yield dataset.kind.table(pending, dataset.channels)

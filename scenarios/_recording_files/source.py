@@ -1,11 +1,33 @@
-"""What every reader of recordings provides."""
+"""What every reader of recordings is given, and what it provides."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from .._formats.arrays import warn_unused
+from .._formats.columns import Picked
+
 VALUES_A_READ = 2**20
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `read_recording` that say where the samples are in a file."""
+
+    path: Path
+    antennas: int | None = None
+    variable: str | None = None
+    columns: Picked | None = None
+    iq_order: str | None = None
+    polar: str | None = None
+    first_line: int | None = None
+
+    def unused(self, option: str, reason: str) -> None:
+        if getattr(self, option) is not None:
+            warn_unused(self.path, option, reason)
 
 
 class Source(NamedTuple):
@@ -14,3 +36,4 @@ class Source(NamedTuple):
     blocks: Callable[[], Iterator[np.ndarray]]  # (antennas, symbols), in the file's own numbers
     integers: bool = False
     default_scale: float = 1.0
+    self_paired: bool = True  # complex, or in pairs that the file itself names

@@ -6,7 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from .._formats.arrays import read_array
+from .._formats.dialect import with_pairs_joined
 from .._formats.text import parse_complex
+
+_IMAGINARY_TERM = r"(?i)(?<=[\d.])\s+([+-])(?=[\d.]*(?:e[+-]?\d+)?\*?[ij])"
 
 
 def matrix_from(text: str, option: str) -> np.ndarray:
@@ -29,15 +32,21 @@ def matrix_from(text: str, option: str) -> np.ndarray:
 
 
 def _typed_out(text: str) -> np.ndarray:
-    lines = re.sub(r"\]\s*,?\s*\[", ";", text).strip("[] ").split(";")
-    rows = [[parse_complex(cell) for cell in _cells(line)] for line in lines]
-    if any(len(row) != len(rows) for row in rows):
-        raise ValueError("it is not square (use decimal points)")
-    return np.array(rows)
+    body = re.sub(r"\]\s*,?\s*\[", ";", with_pairs_joined(text)).strip("[]; \n")
+    lines = re.split(r"\s*[;\n]\s*", body)
+    # MATLAB reads "1 +2i" as two numbers, and people often mean one. Only one way gives a square.
+    for whole_terms in (False, True):
+        rows = [[parse_complex(cell) for cell in _cells(line, whole_terms)] for line in lines]
+        if all(len(row) == len(rows) for row in rows):
+            return np.array(rows)
+    raise ValueError("it is not square (use decimal points)")
 
 
-def _cells(line: str) -> list[str]:
-    return line.split(",") if "," in line else re.sub(r"\s+([+-])\s+", r"\1", line).split()
+def _cells(line: str, whole_terms: bool) -> list[str]:
+    if "," in line:
+        return line.split(",")
+    joined = re.sub(r"(?<=\S)\s*([+-])\s+", r"\1", line)
+    return (re.sub(_IMAGINARY_TERM, r"\1", joined) if whole_terms else joined).split()
 
 
 def _is_file(text: str) -> bool:

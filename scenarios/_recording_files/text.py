@@ -1,43 +1,68 @@
 """Samples in a text table, read some thousands of lines at a time."""
 
 import itertools
-import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
+from .._formats.arrays import warn_if_named
+from .._formats.columns import unused_columns
+from .._formats.dialect import is_label, with_pairs_joined
+from .._formats.names import names_pairs
 from .._formats.table import Table, parse_table, read_table
 from .._formats.text import encoding_of
-from .columns import columns_of, named_columns
-from .source import Source
+from .columns import MAX_COLUMNS, Head, find_columns, require_few
+from .source import Options, Source
 
-_HEAD_LINES = 1000  # they show the dialect
+_HEAD_LINES = 1000  # they show the dialect, and what the columns are
 _CHARACTERS_A_READ = 2**22
 
-Parser = Callable[[str], np.ndarray]
 
-
-def text_source(path: Path, antennas: int | None, iq_order: str | None) -> Source:
+def text_source(options: Options) -> Source:
+    warn_if_named(options.path, options.variable)
+    path, head_lines = options.path, _HEAD_LINES + (options.first_line or 0)
     with _opened(path) as file:
-        lines = file.read(_CHARACTERS_A_READ).split("\n", _HEAD_LINES)
-    streamed = len(lines) > _HEAD_LINES
-    head = "\n".join([*lines[:_HEAD_LINES], ""])
-    table = parse_table(head) if streamed else read_table(path)
-    used = named_columns(table.header or ()) or list(range(table.shape[1]))
-    first, header = table.numbers(used), table.header and [table.header[index] for index in used]
-    if first.shape[1] > len(first):  # a line for each antenna
-        first, header = first.T, None
-    columns = columns_of(first.shape[1], np.iscomplexobj(first), antennas, iq_order, header)
+        lines = file.read(_CHARACTERS_A_READ).split("\n", head_lines)
+    streamed = len(lines) > head_lines
+    if streamed:
+        table = parse_table("\n".join(lines[:head_lines]), options.first_line)
+    else:
+        table = read_table(path, options.first_line)
+    by_lines = table.shape[1] > table.shape[0] and not streamed and not _is_headed(table)
+    head = _lines_head(table) if by_lines else _columns_head(table)
+    columns = find_columns(head, options)
+    first = head.values[:, columns.used] if by_lines else table.numbers(columns.used)
 
-    def blocks() -> Iterator[np.ndarray]:
-        yield columns.samples(first)
+    def tables() -> Iterator[np.ndarray]:
+        yield first
         if streamed:
-            yield from map(columns.samples, _rest(path, head, table, used))
+            yield from _rest(path, head_lines, table, columns.used, first)
 
-    return Source(f"text, {columns.describe(np.iscomplexobj(first))}", len(columns.first), blocks)
+    layout = ["text", *table.describe(), *["time along the lines"] * by_lines]
+    return columns.source(", ".join(layout), tables)
+
+
+def _is_headed(table: Table) -> bool:
+    return table.header is not None and names_pairs(list(table.header))
+
+
+def _columns_head(table: Table) -> Head:
+    require_few(table.shape[1], MAX_COLUMNS)
+    unused = unused_columns(table)
+    parsed = [table.numbers([column], lenient=True) for column in range(table.shape[1])]
+    is_complex = any(np.iscomplexobj(part) for at, part in enumerate(parsed) if at not in unused)
+    return Head(np.hstack(parsed), is_complex, table.header, table.names, unused)
+
+
+def _lines_head(table: Table) -> Head:
+    """Time runs along the lines, which may start with their names."""
+    labelled = all(is_label(row.cells[0]) for row in table.rows)
+    values = table.numbers(range(int(labelled or table.has_index), table.shape[1])).T
+    names = [row.cells[0] for row in table.rows] if labelled else None
+    return Head(values, np.iscomplexobj(values), names, names)
 
 
 def _opened(path: Path) -> TextIO:
@@ -46,58 +71,41 @@ def _opened(path: Path) -> TextIO:
     return path.open(encoding=encoding.replace("utf-8", "utf-8-sig"), errors="replace")
 
 
-def _rest(path: Path, head: str, table: Table, used: list[int]) -> Iterator[np.ndarray]:
-    quick, skipped = _quick_parser(head, table, used), 0
+def _rest(
+    path: Path, done: int, table: Table, used: list[int], first: np.ndarray
+) -> Iterator[np.ndarray]:
     with _opened(path) as file:
-        list(itertools.islice(file, _HEAD_LINES))
+        list(itertools.islice(file, done))
         while text := file.read(_CHARACTERS_A_READ) + file.readline(_CHARACTERS_A_READ):
+            if len(text) == 2 * _CHARACTERS_A_READ and not text.endswith("\n"):
+                raise ValueError(f"line {done + text.count(chr(10)) + 1} is too long")
             try:
-                numbers = quick(text)
+                numbers = _quickly(text, table, used, first.dtype)
             except ValueError:
-                numbers = _parse_carefully(head, text, used, skipped)[len(table.rows) :]
-            skipped += text.count("\n")
+                numbers = table.continued(text.rstrip("\x1a"), done + 1).numbers(used)
+            done += text.count("\n")
             yield numbers
 
 
-def _quick_parser(head: str, table: Table, used: list[int]) -> Parser:
-    """NumPy's far faster parser, if some setting of it reproduces the head's numbers."""
-    expected = table.numbers(used)
-    from_right = np.array(used) - table.shape[1]  # the table leaves out a first column of indices
-    data = head.split("\n", table.rows[0].line - 1)[-1]
-    for separator in (",", ";", None):
-        try:
-            found = _load(data, separator, table.decimal_comma, expected.dtype)
-        except ValueError:
-            continue
-        if found.shape[1] >= table.shape[1] and np.array_equal(found[:, from_right], expected):
-            break
-
-    def parse(text: str) -> np.ndarray:
-        # With the first row before it, a block of the wrong width or dialect cannot pass.
-        first = data.partition("\n")[0]
-        numbers = _load(f"{first}\n{text}", separator, table.decimal_comma, expected.dtype)
-        if numbers.shape[1] < table.shape[1] or (numbers[0, from_right] != expected[0]).any():
-            raise ValueError("not this dialect")
-        return numbers[1:, from_right]
-
-    return parse
-
-
-def _load(text: str, separator: str | None, decimal_comma: bool, kind: np.dtype) -> np.ndarray:
-    plain = (text.replace(",", ".") if decimal_comma else text).replace("i", "j")
+def _quickly(text: str, table: Table, used: list[int], kind: np.dtype) -> np.ndarray:
+    """NumPy's far faster parser, for blocks that have nothing in them to think about."""
+    plain, width, separator = with_pairs_joined(text), table.shape[1], table.separator
+    if any(mark in plain for mark in ("#", "%", "!", "//", "." if table.decimal_comma else "\0")):
+        raise ValueError("comments, or the other decimal mark")
+    if kind.kind == "c" and plain.count("(") != plain.count("j)"):
+        raise ValueError("a real number in brackets")
+    if table.decimal_comma and separator != ",":
+        plain = plain.replace(",", ".")
+    lines = plain.replace("i", "j").split("\n")
+    if separator != " ":
+        counts = {line.rstrip(separator).count(separator) + 1 for line in lines if line}
+        if max(counts, default=0) > width or (table.header is None and counts != {width}):
+            raise ValueError("another number of entries")
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return np.loadtxt(plain.split("\n"), kind, comments=None, delimiter=separator, ndmin=2)
-
-
-def _parse_carefully(head: str, text: str, used: list[int], skipped: int) -> np.ndarray:
-    """After the head, so that `text` is read in the same dialect and none of it as a title."""
-
-    def in_file(match: re.Match[str]) -> str:
-        line = int(match[1])
-        return f"line {line + skipped * (line > _HEAD_LINES)}"
-
-    try:
-        return parse_table(head + text.rstrip("\x1a")).numbers(used)
-    except ValueError as error:
-        raise ValueError(re.sub(r"line (\d+)", in_file, str(error))) from None
+        warnings.simplefilter("ignore")  # of a block without data
+        if separator != " ":
+            return np.loadtxt(lines, kind, None, separator, usecols=used, ndmin=2, quotechar='"')
+        numbers = np.loadtxt(lines, kind, None, ndmin=2)
+    if numbers.shape[1] != width:
+        raise ValueError("another number of entries")
+    return numbers[:, used]

@@ -12,6 +12,7 @@ TABLE = pd.DataFrame(
     [(*index, value.real, value.imag) for index, value in np.ndenumerate(H)],
     columns=["rx", "tx", "rx_ant", "tx_ant", "draw", "real", "imag"],
 ).sample(frac=1, random_state=0)
+INDICES, VALUES = TABLE.iloc[:, :5], TABLE.real + 1j * TABLE.imag
 
 
 @pytest.fixture
@@ -66,3 +67,56 @@ def test_unequal_antennas_and_a_slice(read):
 def test_incomplete_or_contradictory_tables_are_refused(read, table, options, cause):
     with pytest.raises(ValueError, match=cause):
         read(table, options)
+
+
+@pytest.mark.parametrize(
+    ("columns", "options"),
+    [
+        ({"I": TABLE.real, "Q": TABLE.imag}, {}),
+        ({"Im (V)": TABLE.imag, "Re (V)": TABLE.real}, {}),
+        ({"Magnitude": abs(VALUES), "Phase": np.angle(VALUES)}, {}),
+        ({"Phase": np.angle(VALUES, deg=True), "abs": abs(VALUES)}, {}),
+        ({"Gain [dB]": 20 * np.log10(abs(VALUES)), "Angle [°]": np.angle(VALUES, deg=True)}, {}),
+        (
+            {"a (dB)": 20 * np.log10(abs(VALUES)), "b": np.angle(VALUES) + 4 * np.pi},
+            {"axes": "rx tx rx_ant tx_ant draw magnitude phase_rad"},
+        ),
+        (
+            {"old_re": 0, "old_im": 0, "new_re": TABLE.real, "new_im": TABLE.imag},
+            {"columns": [0, 1, 2, 3, "Draw", "new_re", "new_im"]},
+        ),
+    ],
+)
+def test_other_pairs_of_value_columns(read, columns, options):
+    np.testing.assert_allclose(dense(read(INDICES.assign(**columns), options)), H)
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Frequency,2.4e9\n\n",
+        "Ports,1,2,3,4,5,6\n",
+        "fs,fc\n1e6,2e9\n",
+        "264\n",
+        "Indices,,,,,Value\n",
+    ],
+)
+def test_settings_above_the_header(tmp_path, above):
+    (tmp_path / "H.csv").write_text(above + TABLE.to_csv(index=False))
+    np.testing.assert_array_equal(dense(read_channels(tmp_path / "H.csv")), H)
+
+
+def test_rows_outside_the_selection_may_be_absent_or_empty(read):
+    table = TABLE.query("draw < 10 or rx == 0").assign(real=TABLE.real.where(TABLE.draw != 3))
+    channels = read(table, {"select": {"draw": [9, 0, 4]}})
+    np.testing.assert_array_equal(dense(channels), H[..., [9, 0, 4]])
+    table = TABLE.assign(real=TABLE.real.where(TABLE.rx == 1))
+    np.testing.assert_array_equal(dense(read(table, {"select": {"rx": 1, "tx": 1}})), H[1:, 1:])
+
+
+def test_a_phase_is_never_dropped_or_taken_for_an_imaginary_part(read):
+    table = INDICES.assign(value=abs(VALUES), phase=np.angle(VALUES))
+    with pytest.raises(ValueError, match="call the value magnitude"):
+        read(table)
+    with pytest.raises(ValueError, match="its header says 'phase'"):
+        read(table.rename(columns={"value": "a"}), {"axes": "rx tx rx_ant tx_ant draw real imag"})

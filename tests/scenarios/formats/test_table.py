@@ -3,9 +3,14 @@ import pandas as pd
 import pytest
 
 from scenarios._formats.arrays import read_array
+from scenarios._formats.matrix import table_matrix
 from scenarios._formats.table import parse_table
 
 MATRIX = np.array([[1.5 - 0.25j, 0.002j], [-3, 4 + 1j]])
+
+
+def matrix(text, **options):
+    return table_matrix(parse_table(text, **options), "H").variable.read()
 
 
 @pytest.mark.parametrize(
@@ -27,12 +32,28 @@ MATRIX = np.array([[1.5 - 0.25j, 0.002j], [-3, 4 + 1j]])
         "rx0,1.5-0.25i,0.002i\nrx1,-3,4+1i",
         "1.5-0.25i, 0.002i;\n-3, 4+1i;",
         "```csv\n1.5-0.25i,0.002i\n-3,4+1i\n```",
+        "(1.5,-0.25) (0,2e-3)\n(-3,0) (4,1)",
+        "( 1.5, -0.25),(0, 0.002)\n(-3,0),(4,1)",
+        '"(1.5,-0.25)";"(0,0.002)"\n"(-3,0)";"(4,1)"',
+        "Frequency,2.4e9\n1.5-0.25i,0.002i\n-3,4+1i",
+        "Alpha,1\nBeta,2\n1.5-0.25i,0.002i\n-3,4+1i",
+        "Alpha,1\n\n1.5-0.25i,0.002i\n-3,4+1i",
+        "Gain: 3 dB\nSpan: 20 MHz\nPoints: 2\n1.5-0.25i,0.002i\n-3,4+1i",
+        "! probe 2\nBEGIN DATA\n1.5-0.25i,0.002i\n-3,4+1i\nEND",
+        "Alpha,1\nlink,tx0,tx1\nrx0,1.5-0.25i,0.002i\nrx1,-3,4+1i",
+        ",1.5-0.25i,,0.002i\n,-3,,4+1i",
+        "a,b,note\n1.5-0.25i,0.002i,checked\n-3,4+1i,",
+        "index,a,b\n0,1.5-0.25i,0.002i\n1,-3,4+1i",
+        "a_im,a_re,b_im,b_re\n-0.25,1.5,0.002,0\n0,-3,1,4",
+        "a,a,b,b\nRe,Im,Re,Im\n1.5,-0.25,0,0.002\n-3,0,4,1",
+        pd.DataFrame(MATRIX).reset_index().to_csv(),
+        pd.DataFrame(MATRIX, columns=[2.5, 7]).to_csv(),
         pd.DataFrame(MATRIX).to_csv(),
         pd.DataFrame(MATRIX).to_csv(index=False),
     ],
 )
 def test_dialects_give_the_same_matrix(text):
-    np.testing.assert_array_equal(parse_table(text).variable("H").read(), MATRIX)
+    np.testing.assert_array_equal(matrix(text), MATRIX)
 
 
 @pytest.mark.parametrize(
@@ -47,13 +68,26 @@ def test_dialects_give_the_same_matrix(text):
         ("(1.5),(2)\n3,4", "line 1, column 1: .* could be negative"),
         ("1,5;2\n1.000;4", "one decimal mark"),
         ("1,500\t2\n3\t4", "decimals or thousands"),
+        ("N/A,2\n\n3,4\n5,6", "line 1, column 1: 'N/A'"),
+        ("a,b\n#N/A,#N/A\n3,4", "line 2, column 1: '#N/A'"),
+        ("about 0.5,2\n\n3,4\n5,6", "line 1, column 1: 'about 0.5'"),
+        ("a,b\n1,2\n3,4\na,b\n5,6", "line 4, column 1: 'a'"),
+        ("1,2,3\n4,5,6\na,b\n7,8\n9,1", "line 3 has 2 entries"),
+        ("rx0,1,2\nrx1,3", "line 2 has 2 entries"),
+        ("(1,5);2\n3;4", "complex pair, or negative"),
+        ("0,1\n5,6\n7,8\n9,1", "could be data, or the header.* 1 or 2"),
+        ("0\n0.25\n0.5", "could be data, or the header"),
+        ("mag,phase\n1,2\n1,3", "degrees or radians"),
+        ("mag,phase (deg)\n-3,2\n1,3", "write dB in its name"),
+        ("Magnitude and phase\n1,2\n1,3", "speaks of magnitude and phase"),
+        ("a,b\nHEX,HEX\n0010,1e10\n0012,0100", "is in HEX"),
         ("just words\nand more", "no numbers"),
         ("\n\n", "empty"),
     ],
 )
 def test_doubtful_tables_are_refused(text, cause):
     with pytest.raises(ValueError, match=cause):
-        parse_table(text).variable("H")
+        matrix(text)
 
 
 def test_a_title_in_a_legacy_code_page_does_not_matter(tmp_path):
@@ -63,3 +97,24 @@ def test_a_title_in_a_legacy_code_page_does_not_matter(tmp_path):
 
 def test_a_row_of_units_does_not_displace_the_header():
     assert parse_table("rx,tx,value\n-,-,[dB]\n0,0,3").header == ("rx", "tx", "value")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        ("0,1\n0.5,0.25", {"square": True}, [[0, 1], [0.5, 0.25]]),
+        ("0,1\n5,6\n7,8", {"square": True}, [[5, 6], [7, 8]]),
+        ("0,1\n0.5,1.0\n2.0,0.25", {}, [[0.5, 1], [2, 0.25]]),
+        ("0,1\n5,6\n7,8", {"first_line": 1}, [[0, 1], [5, 6], [7, 8]]),
+        ("0,1\n5,6\n7,8", {"first_line": 2}, [[5, 6], [7, 8]]),
+        ("1,2\n0.5,0.25\n0.5,0.75", {}, [[1, 2], [0.5, 0.25], [0.5, 0.75]]),
+        ("0\n0.25\n1.0", {}, [[0.25], [1]]),
+        (",0\n100,0.25\n101,1", {}, [[0.25], [1]]),
+        ("k,l\n1,2\n3,4", {}, [[1, 2], [3, 4]]),
+        ("0,05\n-1,5\n2", {}, [[0.05], [-1.5], [2]]),
+        ("3,5\n-1,5", {}, [[3, 5], [-1, 5]]),
+        ("S21 (dB),S21 (deg)\n20,90\n0,180", {}, [[10j], [-1]]),
+    ],
+)
+def test_decisions_follow_the_evidence(text, options, expected):
+    np.testing.assert_allclose(matrix(text, **options), expected)

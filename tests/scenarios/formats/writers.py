@@ -85,3 +85,66 @@ def dense(channels):
     """Channels of equal antenna counts as (rx, tx, rx_ant, tx_ant, draw)."""
     users = range(channels[0].users)
     return np.stack([[[channel[k, j] for j in users] for k in users] for channel in channels], -1)
+
+
+_OCTAVE_TYPES = {"f": "matrix", "c": "complex matrix", "i": "int16 matrix"}
+
+
+def save_octave_text(path, variables):
+    """As Octave's ``save``: matrices by rows, all else with the first index varying fastest."""
+
+    def entry(name, value):
+        if isinstance(value, str):
+            label, body = "string", f"# elements: 1\n# length: {len(value.encode())}\n{value}\n"
+        elif isinstance(value, dict):
+            label, body = "scalar struct", f"# ndims: 2\n 1 1\n# length: {len(value)}\n"
+            body += "".join(entry(*field) for field in value.items())
+        else:
+            flat = value.ndim == 2 and value.dtype.kind != "i"
+            body = f"# ndims: {value.ndim}\n {' '.join(map(str, value.shape))}\n"
+            body = "# rows: {}\n# columns: {}\n".format(*value.shape) if flat else body
+            label = _OCTAVE_TYPES.get(value.dtype.kind, "cell")
+            if label == "cell":
+                body += "".join(entry("<cell-element>", content) for content in value.T.flat)
+            else:
+                form = " ({0.real!r},{0.imag!r})" if value.dtype.kind == "c" else " {0!r}"
+                rows = value if flat else value.T.reshape(-1, 1)
+                body += "".join("".join(map(form.format, row)) + "\n" for row in rows.tolist())
+        return f"# name: {name}\n# type: {label}\n{body}\n\n"
+
+    text = "# Created by Octave 7.3.0\n" + "".join(entry(*item) for item in variables.items())
+    path.write_text(text, encoding="utf-8")
+
+
+def save_octave_hdf5(path, variables):
+    """As Octave's ``save -hdf5``: a group of ``type`` and ``value`` for each, axes reversed."""
+
+    def write(parent, name, value):
+        group = parent.create_group(name)
+        group.attrs["OCTAVE_NEW_FORMAT"] = np.uint8(1)
+        if isinstance(value, str):
+            label, group["value"] = "string", np.frombuffer(value.encode(), "i1")[:, None]
+        elif isinstance(value, dict):
+            label, inner = "scalar struct", group.create_group("value")
+            for field in value.items():
+                write(inner, *field)
+        elif value.dtype == object:
+            label, inner = "cell", group.create_group("value")
+            inner["dims"] = value.T.shape
+            for place, content in enumerate(value.T.flat):
+                write(inner, f"_{place}", content)
+        else:
+            label, group["value"] = _OCTAVE_TYPES[value.dtype.kind], _stored(value)
+            if not value.size:
+                group.attrs["OCTAVE_EMPTY_MATRIX"] = np.uint8(1)
+        group["type"] = np.bytes_(label)
+
+    with h5py.File(path, "w") as file:
+        for item in variables.items():
+            write(file, *item)
+
+
+def _stored(array):
+    if not array.size:
+        return np.array(array.shape)
+    return records(array.T) if np.iscomplexobj(array) else array.T

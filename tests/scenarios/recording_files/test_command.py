@@ -4,6 +4,7 @@ import scipy.io
 
 from scenarios import load_design, run
 from scenarios._cli import main
+from scenarios._recording_files.target import matrix_from
 
 from ..formats.writers import gaussian
 
@@ -75,6 +76,8 @@ def test_a_time_shared_design_needs_its_slot(igsim):
         (("--covariance", "1", "--user", "0"), "need --design"),
         (("--covariance", "C.npy"), "neither a file nor a matrix"),
         (("--covariance", "1,5"), "not square"),
+        (("--covariance", "1", "--received", "x.npy", "--delay", "1.5"), "symbols or auto"),
+        (("--covariance", "1", "--received-variable", "y"), "where the received samples are"),
         (("--covariance", "1 0; 0 1"), "holds 1 antenna, not 2"),
         (("--covariance", "1", "--pseudo-covariance", "2"), "exceeds the variance"),
         (("--covariance", "1", "--tolerance", "small"), "0.01 or 1%"),
@@ -85,3 +88,39 @@ def test_bad_input_exits_with_2(igsim, arguments, cause):
     status, output, notices = igsim("x.npy", *arguments)
     assert (status, output) == (2, "")
     assert cause in notices
+
+
+@pytest.mark.parametrize("delay", ["37", "auto"])
+def test_received_samples_may_lag(igsim, delay):
+    np.save("x.npy", D)
+    np.save("y.npy", np.pad(D[0], (37, 5)) + gaussian(20_042, seed=1) / np.sqrt(2))
+    _, output, _ = igsim("x.npy", "--covariance", "1", "--received", "y.npy", "--delay", delay)
+    assert float(output.split("information: ")[1].split()[0]) == pytest.approx(1, abs=0.04)
+
+
+def test_the_received_file_takes_only_the_options_that_fit_it(igsim):
+    y = D + gaussian(1, 20_000, seed=1) / np.sqrt(2)
+    D.astype("<c8").tofile("x.bin")
+    y.astype("<c8").tofile("y.bin")
+    y.tofile("y.cf64")
+    np.save("y.npy", y)
+    np.savetxt("both.csv", np.c_[D[0].real, D[0].imag, y[0].real, y[0].imag][:4000])
+    raw = "x.bin", "--format", "complex64", "--iq-order", "iqiq", "--received"
+    table = "both.csv", "--columns", "0,1", "--iq-order", "iqiq", "--received-columns", "2,3"
+    for arguments in (*raw, "y.bin"), (*raw, "y.cf64"), (*raw, "y.npy"), table:
+        _, output, notices = igsim(*arguments, "--covariance", "1")
+        assert float(output.split("information: ")[1].split()[0]) == pytest.approx(1, abs=0.1)
+        assert "warning" not in notices
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("0.5 +0.5j", [[0.5 + 0.5j]]),
+        ("(1,2)", [[1 + 2j]]),
+        ("[1 +2i; -2i 5];", [[1, 2j], [-2j, 5]]),
+        ("[1 1 +2i; 1 - 2i 5]", [[1, 1 + 2j], [1 - 2j, 5]]),
+    ],
+)
+def test_a_target_typed_as_in_matlab(text, expected):
+    assert matrix_from(text, "--covariance").tolist() == expected
