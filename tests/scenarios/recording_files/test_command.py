@@ -95,7 +95,9 @@ def test_received_samples_may_lag(igsim, delay):
     np.save("x.npy", D)
     np.save("y.npy", np.pad(D[0], (37, 5)) + gaussian(20_042, seed=1) / np.sqrt(2))
     _, output, _ = igsim("x.npy", "--covariance", "1", "--received", "y.npy", "--delay", delay)
-    assert float(output.split("information: ")[1].split()[0]) == pytest.approx(1, abs=0.04)
+    assert float(output.split("delay of 37")[-1].split(": ")[1].split()[0]) == pytest.approx(
+        1, abs=0.04
+    )
 
 
 def test_the_received_file_takes_only_the_options_that_fit_it(igsim):
