@@ -9,6 +9,7 @@ import scenarios
 from scenarios import _cli, load_scenario
 from scenarios._cli import COMMANDS, main
 from scenarios._schema.channel_tables import CHANNEL_KEYS
+from scenarios._schema.coding import CodingTable
 from scenarios._schema.impairments import ImpairmentsTable
 from scenarios._study.plan import Plan
 from tests.scenarios.small import conjugate_precoders, count_solves, explicit, fading, write_toml
@@ -115,6 +116,7 @@ def test_new_writes_a_valid_file_and_never_replaces_one(igsim):
 def test_the_starting_file_suggests_only_real_keys():
     text = Path(_cli.__file__).with_name("new.toml").read_text()
     known = {*scenarios.Scenario.model_fields, *CHANNEL_KEYS, *ImpairmentsTable.model_fields}
+    known |= set(CodingTable.model_fields)
     options_of_auto = {"tolerance", "starts"}
     assert set(re.findall(r"^# (\w+) = ", text, re.MULTILINE)) - known == options_of_auto
 
