@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simulator._common.compilation import compiled
+from simulator._common.compilation import compiled, inlined
 
 from .constraints import on_boundary, targets
 from .fixed_powers import IMPOSSIBLE, REACHED, UNDECIDED, reach
@@ -66,7 +66,8 @@ def _explore(
         if reach(model, most, least, targets(model, level, first, last))[0] == IMPOSSIBLE:
             continue
         power, part = (low + high) / 2, (first + last) / 2
-        tried = _powers(model, user, high, wanted)
+        # At a floor, the box's upper end may break it however small the box gets.
+        tried = _powers(model, user, high if model.floors == (0.0, 0.0) else power, wanted)
         verdict, point = reach(model, tried, tried, targets(model, wanted, part, part))
         if verdict == REACHED and value_at(model, point) > wanted:
             return REACHED, point, size, boxes
@@ -84,19 +85,19 @@ def _explore(
     return IMPOSSIBLE, point, size, boxes
 
 
-@compiled()
+@inlined
 def _powers(model: Model, user: int, share: float, level: float) -> Pair:
     if model.fixed == 1 - user:
         share *= on_boundary(model, (1.0, 1.0), level)[user]
     return on_boundary(model, (share, 1.0) if user == 0 else (1.0, share), level)
 
 
-@compiled()
+@inlined
 def _put(box: np.ndarray, user: int, powers: Pair, parts: Pair) -> None:
     box[0], (box[1], box[2]), (box[3], box[4]) = user, powers, parts
 
 
-@compiled()
+@inlined
 def _spread(model: Model, user: int, least: Pair, most: Pair) -> float:
     """About how much the weighted sum changes over a range of power. It only steers the search."""
     own, other, low, high = model.snr[user], model.inr[1 - user], least[user], most[user]

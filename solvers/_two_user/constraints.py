@@ -1,11 +1,11 @@
 """What the constraints ask of the powers, the circularities and the rates."""
 
-from simulator._common.compilation import compiled
+from simulator._common.compilation import compiled, inlined
 
 from .model import FREE, NOBODY, Model, Pair, Point
 
 
-@compiled()
+@inlined
 def on_boundary(model: Model, direction: Pair, level: float) -> Pair:
     """The highest powers in the ratio `direction`; beside a fixed user, the other's is only capped.
 
@@ -30,7 +30,7 @@ def within_limits(model: Model, point: Point) -> Point:
     return Point(power, (k0 if g0 == FREE else g0, k1 if g1 == FREE else g1), point.phase)
 
 
-@compiled()
+@inlined
 def targets(model: Model, level: float, first: float, last: float) -> Pair:
     """The rates of any feasible design whose value reaches `level`.
 
@@ -42,7 +42,7 @@ def targets(model: Model, level: float, first: float, last: float) -> Pair:
     return max(f0, level * first / c0) if c0 else f0, max(f1, level * (1 - last) / c1) if c1 else f1
 
 
-@compiled()
+@inlined
 def _capped(power: float, load: float, room: float) -> float:
     power, room = min(power, 1.0), max(room, 0.0)
     return power if load * power <= room else room / load

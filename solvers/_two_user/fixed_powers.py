@@ -8,7 +8,7 @@ quadrant, or a line separates the two. `docs/optimal.md` has the proof.
 import math
 from typing import NamedTuple
 
-from simulator._common.compilation import compiled
+from simulator._common.compilation import compiled, inlined
 
 from .constraints import on_boundary, targets
 from .model import FREE, Model, Pair, Point
@@ -78,7 +78,7 @@ def reach(model: Model, heard: Pair, disturbing: Pair, target: Pair) -> tuple[in
     return UNDECIDED, nothing
 
 
-@compiled()
+@inlined
 def reach_level(model: Model, direction: Pair, level: float) -> tuple[int, Point]:
     """`reach` for a value, with powers in the ratio `direction`.
 
@@ -124,7 +124,7 @@ def _extreme(constraints: _Constraints, w0: float, w1: float) -> _Extreme:
     return _Extreme((slack0, slack1), separates, (k0 * k0, k1 * k1, k0 * k1 * y))
 
 
-@compiled()
+@inlined
 def _best_circularities(given: Pair, pull: float, c0: float, c1: float) -> Pair:
     """Where ``2 pull k0 k1 - c0 k0**2 - c1 k1**2`` peaks, among the `given` or `FREE` values."""
     k0, k1 = given
@@ -140,12 +140,12 @@ def _best_circularities(given: Pair, pull: float, c0: float, c1: float) -> Pair:
     return k0, _best_reply(pull * k0, c1) if k1 == FREE else k1
 
 
-@compiled()
+@inlined
 def _best_reply(pull: float, c: float) -> float:
     return pull / c if c > pull else 1.0
 
 
-@compiled()
+@inlined
 def _mixture(power: Pair, a: _Extreme, b: _Extreme, share: float) -> Point:
     """A point whose slacks are no less than those of `share` parts `a` and the rest `b`."""
     k0 = min(1.0, math.sqrt(b.gram[0] + share * (a.gram[0] - b.gram[0])))

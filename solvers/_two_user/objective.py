@@ -2,7 +2,7 @@
 
 import math
 
-from simulator._common.compilation import compiled
+from simulator._common.compilation import compiled, inlined
 
 from .model import Model, Pair, Point
 
@@ -36,7 +36,7 @@ def value_at(model: Model, point: Point) -> float:
     return min(r0 / c0 if c0 > 0 else math.inf, r1 / c1 if c1 > 0 else math.inf)
 
 
-@compiled()
+@inlined
 def cost(model: Model, power: Pair) -> float:
     return model.prices[0] * power[0] + model.prices[1] * power[1]
 
@@ -49,14 +49,14 @@ def ceiling(model: Model, power: Pair) -> float:
     return -cost(model, (_power_alone(model, 0), _power_alone(model, 1)))
 
 
-@compiled()
+@inlined
 def _power_alone(model: Model, user: int) -> float:
     if user == model.fixed:
         return 1.0
     return excess(model.floors[user] / 2) / model.snr[user] if model.floors[user] else 0.0
 
 
-@compiled()
+@inlined
 def with_interference(model: Model, inr: Pair, skew: float) -> Model:
     snr, _, _, coefficients, weighted, prices, floors, load, circularity, fixed = model
     return Model(snr, inr, skew, coefficients, weighted, prices, floors, load, circularity, fixed)

@@ -2,7 +2,7 @@
 
 import math
 
-from simulator._common.compilation import compiled
+from simulator._common.compilation import compiled, inlined
 
 from .constraints import on_boundary, within_limits
 from .fixed_powers import REACHED, best_at_powers, reach_level
@@ -66,12 +66,12 @@ def polish_weights(model: Model, start: Point) -> Point:
     return best
 
 
-@compiled()
+@inlined
 def _above(value: float) -> float:
     return value * (1 + math.copysign(_ROUND_OFF, value))
 
 
-@compiled()
+@inlined
 def _tilted(model: Model, power: Pair, step: float) -> Pair:
     """The highest powers whose ratio's logarithm is larger by `step`."""
     p0, p1 = power
@@ -79,7 +79,7 @@ def _tilted(model: Model, power: Pair, step: float) -> Pair:
     return on_boundary(model, direction, 0.0)
 
 
-@compiled()
+@inlined
 def _moved(model: Model, point: Point, axis: int, step: float) -> Point:
     (p0, p1), (k0, k1), phase = point
     if axis == 0 and model.prices == (0.0, 0.0):
@@ -103,7 +103,7 @@ def _moved(model: Model, point: Point, axis: int, step: float) -> Point:
     return Point((p0, p1), (k0, k1), phase)
 
 
-@compiled()
+@inlined
 def _beyond(origin: Point, point: Point) -> Point:
     """As far again from `point` as that is from `origin`."""
     (p0, p1), (k0, k1), phase = point
@@ -112,6 +112,6 @@ def _beyond(origin: Point, point: Point) -> Point:
     return Point(power, (_unit(2 * k0 - l0), _unit(2 * k1 - l1)), 2 * phase - start)
 
 
-@compiled()
+@inlined
 def _unit(x: float) -> float:
     return max(0.0, min(1.0, x))

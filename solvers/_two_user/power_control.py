@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulator._common.compilation import compiled
+from simulator._common.compilation import compiled, inlined
 
 from .model import Model, Pair, Point
 from .objective import rate_pair
@@ -33,7 +33,7 @@ def balanced(model: Model, circularity: Pair, phase: float) -> Point:
     return best
 
 
-@compiled()
+@inlined
 def _lead(model: Model, point: Point) -> float:
     """Positive if user 0 has more than its share."""
     r0, r1 = rate_pair(model, point)

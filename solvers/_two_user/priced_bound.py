@@ -8,7 +8,7 @@ variance, so it peaks at a corner. `docs/time-sharing.md` has the proof.
 
 import math
 
-from simulator._common.compilation import compiled
+from simulator._common.compilation import compiled, inlined
 
 from .fixed_powers import ROUND_OFF, UNDERFLOW
 from .model import FREE, Model, Pair
@@ -60,7 +60,7 @@ def tangent_bound(
     return bound, excess0 + excess1
 
 
-@compiled()
+@inlined
 def best_phase(model: Model, centre: Variances, start: float) -> float:
     """Newton's method within a bracket. A poor phase makes the bound loose, but not wrong."""
     first, second = _of(centre, 0), _of(centre, 1)
@@ -87,19 +87,19 @@ def best_phase(model: Model, centre: Variances, start: float) -> float:
     return phase
 
 
-@compiled()
+@inlined
 def _of(variances: Variances, user: int) -> Pair:
     return variances[2 * user], variances[2 * user + 1]
 
 
-@compiled()
+@inlined
 def _alone(gain: float, signal: Pair) -> float:
     """The determinant of one signal and the noise, less 1."""
     u, v = signal
     return gain * (u + v + gain * u * v)
 
 
-@compiled()
+@inlined
 def _determinant(model: Model, k: int, wanted: Pair, unwanted: Pair, cosine: float) -> float:
     """Of all that receiver `k` gets."""
     (u, v), (x, y), snr, inr = wanted, unwanted, model.snr[k], model.inr[k]
@@ -107,7 +107,7 @@ def _determinant(model: Model, k: int, wanted: Pair, unwanted: Pair, cosine: flo
     return 1 + _alone(snr, wanted) + _alone(inr, unwanted) + snr * inr * mixed / 2
 
 
-@compiled()
+@inlined
 def _corners(
     model: Model, k: int, low: Pair, high: Pair, tangents: Pair, price: float
 ) -> tuple[tuple[tuple[float, float, float], ...], float]:
@@ -121,7 +121,7 @@ def _corners(
     return (least, most, narrow, _corner(model, k, (low[0], high[1]), tangents, price)), size
 
 
-@compiled()
+@inlined
 def _corner(
     model: Model, k: int, signal: Pair, tangents: Pair, price: float
 ) -> tuple[float, float, float]:
@@ -131,7 +131,7 @@ def _corner(
     return heard - lost, u + v, abs(u - v)
 
 
-@compiled()
+@inlined
 def _multipliers(model: Model, high: Variances, slope0: float, slope1: float) -> tuple[float, ...]:
     """Lagrange's for the limits that cut the box: an added price for each user, and its refund.
 
@@ -146,7 +146,7 @@ def _multipliers(model: Model, high: Variances, slope0: float, slope1: float) ->
     return own0 + total * l0, own1 + total * l1, own0 + own1 + total
 
 
-@compiled()
+@inlined
 def _variation(
     model: Model,
     k: int,

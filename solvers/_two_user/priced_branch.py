@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulator._common.compilation import compiled
+from simulator._common.compilation import compiled, inlined
 
 from .branch import PAUSED, work_through
 from .constraints import within_limits
@@ -57,7 +57,7 @@ def _explore(
     return IMPOSSIBLE, point, size, boxes
 
 
-@compiled()
+@inlined
 def _needless(model: Model, low: Variances, high: Variances) -> bool:
     """Whether each design in the box is beyond a limit, or is matched in another box."""
     if low[1] > high[0] or low[3] > high[2]:
@@ -71,7 +71,7 @@ def _needless(model: Model, low: Variances, high: Variances) -> bool:
     return max(p0, p1, model.load[0] * p0 + model.load[1] * p1) < _INSIDE
 
 
-@compiled()
+@inlined
 def _middle(model: Model, low: Variances, high: Variances) -> Point:
     """The feasible point at or near the box's centre."""
     u0, v0, u1, v1 = low[0] + high[0], low[1] + high[1], low[2] + high[2], low[3] + high[3]
@@ -80,7 +80,7 @@ def _middle(model: Model, low: Variances, high: Variances) -> Point:
     return within_limits(model, Point(power, circularity, 0.0))
 
 
-@compiled()
+@inlined
 def _halve(model: Model, lower: np.ndarray, upper: np.ndarray, excesses: Variances) -> bool:
     """Cut `lower` where that tightens the bound most. False if the digits have run out."""
     axis = 0
