@@ -83,7 +83,7 @@ class Estimates:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             # A moment of a finite alphabet may have no scatter at all; then any excess is certain.
             student = np.where(deficit + excess > 0, (deficit + excess) / errors, 0)
-            # Wallace's approximation to Student's law; it is within 1 % in every tail used here.
+            # Wallace's approximation to Student's law, which is at most about 1 % too low.
             return np.sqrt((self.freedom - 0.5) * np.log1p(student**2 / self.freedom)).max(axis=0)
 
     def margins(self, score: float, chance: float) -> tuple[RealArray, RealArray]:

@@ -62,7 +62,8 @@ def find_delay(sent: RealArray, received: RealArray, assumed: int) -> int | None
     m, n = sent.shape[1], received.shape[1]
     size = fft.next_fast_len(m + n, real=True)
     x, y = (_without_tones(fft.rfft(_strongest(part), size)) for part in (sent, received))
-    lags = np.arange(_LEAST_PERIOD - m, n - _LEAST_PERIOD + 1)
+    least = min(m, n) // 16  # overlap; in less, the ends of a tone would match
+    lags = np.arange(least - m, n - least + 1)
     squares = sum((fft.irfft(row.conj() * y, size) ** 2).sum(axis=0) for row in x)
     overlaps = np.minimum(m, n - lags) - np.maximum(0, -lags)
     scores = np.take(squares, lags) / overlaps

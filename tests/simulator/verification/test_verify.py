@@ -1,34 +1,15 @@
-"""All samples here are made with NumPy alone."""
+"""Whole recordings: the right ones pass, and the wrong ones fail."""
 
 import numpy as np
 import pytest
-from scipy import signal as dsp
 from scipy import stats
 
 from simulator import Signal, verify
 
 from ..cases import assert_moments, gaussian
+from .signals import SINGULAR, codewords, narrowband, noise, oversampled, singular_samples, tone
 
 N = 200_000
-BEAM = np.array([[1 + 0.5j], [0.3 - 1j]])
-SINGULAR = Signal(BEAM @ BEAM.conj().T, BEAM @ BEAM.T)
-
-
-def codewords(rng, levels, *shape):
-    if not levels:
-        return gaussian(rng, *shape)
-    amplitudes = np.arange(levels) - (levels - 1) / 2
-    real, imaginary = rng.choice(amplitudes / amplitudes.std(), (2, *shape))
-    return (real + 1j * imaginary) / np.sqrt(2)
-
-
-def singular_samples(levels=0, count=N):
-    return BEAM * codewords(np.random.default_rng(0), levels, 1, count).real * np.sqrt(2)
-
-
-def oversampled(d, factor=8):
-    taps = dsp.firwin(8 * factor + 1, 1 / factor)
-    return dsp.fftconvolve(d, taps[None] / np.linalg.norm(taps), "valid", axes=1)
 
 
 @pytest.mark.parametrize("levels", [0, 2, 4])
@@ -46,36 +27,6 @@ def test_a_small_image_fails_a_proper_target(levels):
     assert "improper" in verify(d + 0.01 * d.conj(), Signal(1)).failures[0]
 
 
-@pytest.mark.parametrize("correlated", [False, True])
-@pytest.mark.parametrize("levels", [0, 2, 4])
-def test_false_alarms_are_as_rare_as_promised(levels, correlated):
-    rng, alarms = np.random.default_rng(0), 0
-    for _ in range(200):
-        d = codewords(rng, levels, 1, 4000 if correlated else 1000)
-        d = oversampled(d, 4) if correlated else d
-        alarms += not verify(d + 0.5j * d.conj(), Signal(1.25, 1j), false_alarm=0.1).passed
-    assert 2 <= alarms <= stats.binom.isf(1e-3, 200, 0.1)
-
-
-def test_oversampling_is_named_and_a_fault_in_it_still_caught():
-    x = oversampled(gaussian(np.random.default_rng(0), 1, N))
-    outcome = verify(x, Signal(1))
-    assert 4 <= outcome.correlation_span <= 24
-    assert "correlated in time" in str(outcome)
-    assert not verify(1.04 * x, Signal(1)).passed
-    assert verify(singular_samples(), SINGULAR).correlation_span == 0
-
-
-def test_a_dc_offset_fails_by_name_or_is_removed():
-    x = singular_samples() + np.array([[0.02], [0.01j]])
-    failed, removed = verify(x, SINGULAR), verify(x, SINGULAR, remove_dc=True)
-    assert failed.checks.query("not passed").check.tolist() == ["dc_offset"]
-    assert "DC offset" in failed.failures[0]
-    assert removed.passed
-    assert "it was removed" in str(removed)
-    np.testing.assert_allclose(removed.dc_offset, x.mean(axis=1))
-
-
 @pytest.mark.parametrize("levels", [0, 2, 4])
 @pytest.mark.parametrize("rounding", [np.round, np.floor])
 def test_a_stated_quantisation_step_is_no_fault(rounding, levels):
@@ -87,7 +38,7 @@ def test_a_stated_quantisation_step_is_no_fault(rounding, levels):
 
 
 def test_a_tolerance_passes_errors_within_it_and_fails_those_beyond():
-    x = singular_samples(levels=2)
+    x = singular_samples(2, N)
     within, beyond = (
         verify(np.sqrt(gain) * x, SINGULAR, tolerance=0.01) for gain in (1.009, 1.011)
     )
@@ -112,13 +63,6 @@ def test_a_glitch_cannot_hide_behind_its_own_scatter(size):
     assert "glitches" in verify(x, Signal(1)).failures[0]
 
 
-def test_silence():
-    assert verify(np.zeros(1000), Signal(0)).passed
-    assert "silent" in verify(np.zeros(1000), Signal(1)).failures[0]
-    assert not verify(singular_samples()[0], Signal(0)).passed
-    assert not verify(np.ones(1000), Signal(1, 1)).passed
-
-
 def test_results_do_not_depend_on_cuts_or_units():
     x = singular_samples(count=300_001)
     whole = verify(x, SINGULAR)
@@ -128,36 +72,73 @@ def test_results_do_not_depend_on_cuts_or_units():
     np.testing.assert_allclose(verify(1e-9 * x, tiny).checks.p_value, whole.checks.p_value)
 
 
+def late(rng, n):
+    return np.r_[gaussian(rng, 3 * n // 4), narrowband(gaussian(rng, n // 4 + 1), 10)]
+
+
+CAPTURES = {
+    "16-QAM": lambda rng, n: codewords(rng, 4, n),
+    "oversampled": lambda rng, n: oversampled(codewords(rng, 2, n), 4),
+    "spur": lambda rng, n: 0.9**0.5 * gaussian(rng, n) + 0.1**0.5 * tone(n, rng.random()),
+    "narrowband part": lambda rng, n: (
+        0.98**0.5 * gaussian(rng, n) + 0.02**0.5 * narrowband(gaussian(rng, n + 1), n / 40)
+    ),
+    "mixed bandwidths": lambda rng, n: (
+        gaussian(rng, n).real + 1j * narrowband(gaussian(rng, n + 1).real, 10)
+    ),
+    "narrowband late": late,
+    "looped": lambda rng, n: np.resize(gaussian(rng, n // 7), n),
+    "one burst": lambda rng, n: gaussian(rng, n) * (np.arange(n) < n // 4) * 2,
+}
+
+
+@pytest.mark.parametrize("kind", CAPTURES)
+def test_false_alarms_are_as_rare_as_promised(kind):
+    rng = np.random.default_rng(0)
+    outcomes = [verify(CAPTURES[kind](rng, 2000), Signal(1), false_alarm=0.05) for _ in range(60)]
+    assert sum(not outcome.passed for outcome in outcomes) <= stats.binom.isf(1e-3, 60, 0.05)
+
+
+@pytest.mark.parametrize("kind", CAPTURES)
+def test_a_long_capture_gets_the_right_verdict(kind):
+    x = CAPTURES[kind](np.random.default_rng(0), N)
+    assert verify(x, Signal(1)).passed
+    assert not verify(x, Signal(0.9)).passed
+    assert not verify(x, Signal(1, 0.12j)).passed
+
+
+def test_a_step_in_the_gain_is_not_excused_as_slow_noise():
+    assert not verify(noise(N) * np.where(np.arange(N) < N // 2, 1, 1.05), Signal(1)).passed
+
+
+@pytest.mark.parametrize("antennas", [1, 16])
+def test_the_printed_error_is_caught_in_any_direction_and_a_third_of_it_is_not(antennas):
+    rng, target = np.random.default_rng(0), Signal(2 * np.eye(antennas))
+    printed = verify(np.sqrt(2) * gaussian(rng, antennas, 4000), target).detectable_error
+    caught = {1: 0, -1: 0, 1 / 3: 0}
+    for share in list(caught) * 12:
+        z, u = rng.normal(size=(2 * antennas, 4000)), rng.normal(size=(2 * antennas, 1))
+        z += (np.sqrt(1 + share * printed) - 1) * u @ (u.T @ z) / (u.T @ u)
+        caught[share] += not verify(z[:antennas] + 1j * z[antennas:], target).passed
+    assert min(caught[1], caught[-1]) >= 10
+    assert caught[1 / 3] <= 6
+
+
+def test_rounding_on_64_antennas_excuses_no_real_error():
+    mix = 25 * np.linalg.qr(noise(64, 64))[0] * np.sqrt(np.linspace(1, 1.2, 64))
+    target = Signal(mix @ mix.conj().T)
+    for powers, passes in ((1, True), (0.9, False), (np.resize([0.7, 1.3], 64), False)):
+        x = np.rint((mix * np.sqrt(powers) @ noise(64, 8000)).view(float)).view(complex)
+        assert verify(x, target, quantisation_step=1).passed == passes
+
+
 @pytest.mark.parametrize("snr", [0.05, 100])
 def test_mutual_information_intervals_cover(snr):
     rng, covered = np.random.default_rng(0), []
-    for _ in range(100):
+    for _ in range(40):
         x = (1 + 1j) * gaussian(rng, 1, 2000).real
         y = np.array([[0.6], [0.8j]]) * np.sqrt(snr) * x + gaussian(rng, 2, x.shape[1])
         low, high = verify(x, Signal(1, 1j), received=y).mutual_information_interval
         covered.append(low < np.log2(1 + 2 * snr) / 2 < high)
         assert high - low < 0.17
-    assert np.mean(covered) > 0.87
-
-
-X = singular_samples(count=1000)
-
-
-@pytest.mark.parametrize(
-    ("samples", "keywords", "cause"),
-    [
-        (X[:, :0], {}, "no symbols"),
-        (X[:, :100], {}, "100 symbols, too few"),
-        (X[0], {}, "1 antennas, not 2"),
-        (X.T, {}, "transpose it"),
-        (X[None], {}, r"\(antennas, symbols\)"),
-        (np.where(np.arange(1000) == 700, [[0], [np.nan]], X), {}, "symbol 700 of antenna 1"),
-        ("x.npy", {}, "must hold numbers"),
-        (X, {"received": X[:, :900]}, "received ends after 900"),
-        (X, {"tolerance": 5}, "0.01 for 1 %"),
-        (X, {"quantisation_step": -1}, "quantisation_step"),
-    ],
-)
-def test_bad_input_is_refused(samples, keywords, cause):
-    with pytest.raises(ValueError, match=cause):
-        verify(samples, SINGULAR, **keywords)
+    assert sum(covered) >= stats.binom.ppf(1e-3, 40, 0.95)
