@@ -1,53 +1,140 @@
-"""How often correct systems fail `simulate`, and how often its intervals cover.
+"""How often `simulate` fails right and wrong systems: functions, short slots and distortion.
 
-python benchmarks/calibration.py [RUNS]
+python benchmarks/simulate_calibration.py [seeds] [functions] [faults] [gaussian]
 """
 
-import itertools
 import sys
 
 import numpy as np
 import pandas as pd
+from scipy import signal as filters
 
-from simulator import Channel, Signal, simulate
+from igsim import Channel, Impairments, IQImbalance, Precoder, Signal, Slot, simulate
 
-LEVELS = (0.05, 0.001)
-
-
-def random_signal(generator, antennas, rank, power):
-    factor = generator.standard_normal((2 * antennas, rank))
-    return Signal.from_real_composite(factor @ factor.T * power / np.sum(factor**2))
+HARDWARE = Impairments(IQImbalance(1, 5), IQImbalance(-1, 3), transmit_evm=0.15, receive_evm=0.1)
 
 
-def alarms(family_p_values):
-    """In per cent, from p-values that are corrected for the number of checks."""
-    return {
-        f"alarms at {100 * level:g} %": 100 * np.mean(np.less(family_p_values, level))
-        for level in LEVELS
-    }
-
-
-def simulation_row(antennas, snr_db, runs):
+def link(antennas, snr_db):
+    """Two users, one with a singular and one with a regular signal."""
     generator = np.random.default_rng(0)
-    real, imaginary = generator.standard_normal((2, 2, 2, antennas, antennas)) / np.sqrt(2)
-    channel, power = Channel(real + 1j * imaginary), 10 ** (snr_db / 10)
-    signals = [random_signal(generator, antennas, rank, power) for rank in (1, 2 * antennas)]
+    real, imaginary = generator.standard_normal((2, 2, 2, antennas, antennas))
+    factors = [generator.standard_normal((2 * antennas, rank)) for rank in (1, 2 * antennas)]
+    power = 10 ** (snr_db / 10)
+    signals = [Signal.from_real_composite(f @ f.T * power / np.sum(f**2)) for f in factors]
+    return Channel((real + 1j * imaginary) / np.sqrt(2)), signals
+
+
+def gaussian(precoder):
+    return lambda d: precoder(d)
+
+
+def qpsk(precoder):
+    return lambda d: precoder((np.sign(d.real) + 1j * np.sign(d.imag)) / np.sqrt(2))
+
+
+def filtered(precoder, pole=0.9):
+    state = np.zeros((precoder.streams, 1), complex)
+
+    def function(d):
+        smooth, state[:] = filters.lfilter([np.sqrt(1 - pole**2)], [1, -pole], d, zi=state)
+        return precoder(smooth)
+
+    return function
+
+
+def rounded(x):
+    return np.round(16 * x) / 16
+
+
+def rates_of_failure(run, seeds):
+    """`run` maps a seed to a report. One run tells its verdict at every false-alarm rate."""
     p_values, covered = [], []
-    for seed in range(runs):
-        report = simulate(channel, signals, 2000, seed)
+    for report in map(run, range(seeds)):
+        p_values.append(report.user_p_values.min() * 4 * len(report._measurements))
         rates = report.rate_columns
-        p_values.append(4 * channel.users * report.user_p_values.min())
         covered.append((rates["low"] <= rates["analytic"]) & (rates["analytic"] <= rates["high"]))
-    row = {"antennas": antennas, "SNR, dB": snr_db, **alarms(p_values)}
-    return row | {"intervals that cover": 100 * np.mean(covered)}
+    failed = {f"failed at {100 * a:g} %": np.mean(np.less(p_values, a)) for a in (0.05, 0.001)}
+    return {**failed, "intervals that cover": np.mean(covered)}
 
 
-def main(runs=10_000):
-    print(f"Per cent of {runs:,} runs of 2,000 symbols")
-    cases = itertools.product((1, 2), (-30, 10, 80))
-    table = pd.DataFrame(simulation_row(*case, runs) for case in cases)
-    print(table.round(2).to_string(index=False))
+def correct_functions(seeds):
+    cases = [(kind, 1, 10, {}) for kind in (gaussian, qpsk, filtered)]
+    cases += [(kind, 2, snr_db, {}) for kind in (qpsk, filtered) for snr_db in (-20, 60)]
+    cases += [(filtered, 2, 20, {"impairments": HARDWARE}), (qpsk, 2, 20, {"tolerance": 0.01})]
+    for kind, antennas, snr_db, keywords in cases:
+        channel, signals = link(antennas, snr_db)
+
+        def run(seed, kind=kind, channel=channel, signals=signals, keywords=keywords):
+            precoders = [kind(Precoder.from_signal(signal)) for signal in signals]
+            return simulate(channel, signals, 20_000, seed, precoders, threads=1, **keywords)
+
+        label = kind.__name__, f"{antennas} antennas, {snr_db} dB", *keywords
+        yield ", ".join(label), rates_of_failure(run, seeds)
+
+
+def faulty_functions(seeds):
+    channel, target = link(1, 0)[0], Signal(6, 3 + 4j)
+    exact = Precoder.from_signal(target)
+    cases = {
+        "correct": (lambda d: exact(d), 0),
+        "conjugated": (lambda d: exact(d).conj(), 0),
+        "3 % too strong": (lambda d: 1.03 * exact(d), 0),
+        "3 % too strong, tolerance 1 %": (lambda d: 1.03 * exact(d), 0.01),
+        "rounded to 1/16, tolerance 1 %": (lambda d: rounded(exact(d)), 0.01),
+    }
+    for label, (function, tolerance) in cases.items():
+
+        def run(seed, precoders=(function, None), tolerance=tolerance):
+            signals = [target, Signal(6)]
+            return simulate(channel, signals, 200_000, seed, precoders, tolerance=tolerance)
+
+        yield label, rates_of_failure(run, seeds)
+
+
+def schedule(share, antennas=1):
+    """The short slot holds half of the energy."""
+    channel, signals = link(antennas, 10)
+    strong = [Signal.from_real_composite(s.real_composite / share) for s in signals[::-1]]
+    return channel, [Slot(1 - share, signals), Slot(share, strong)]
+
+
+def gaussian_systems(seeds):
+    cases = {
+        "share 0.001, 100,000 symbols": (*schedule(1e-3), 100_000, None),
+        "share 0.001, 2 antennas, 2,000 symbols": (*schedule(1e-3, 2), 2000, None),
+        "share 1e-6, 100 symbols": (*schedule(1e-6), 100, None),
+        "distortion, 10 dB": (*link(1, 10), 2000, HARDWARE),
+        "distortion, 2 antennas, 60 dB": (*link(2, 60), 2000, HARDWARE),
+        "distortion, share 0.001": (*schedule(1e-3), 2000, HARDWARE),
+    }
+    for label, (*arguments, hardware) in cases.items():
+
+        def run(seed, arguments=arguments, hardware=hardware):
+            return simulate(*arguments, seed, impairments=hardware, threads=1)
+
+        yield label, rates_of_failure(run, seeds)
+    channel, slots = schedule(0.05)
+    for gain in (1.05, 0.95):
+        wrong = Signal.from_real_composite(gain * slots[1].signals[1].real_composite)
+
+        def run(seed, wrong=wrong):
+            return simulate(
+                channel, slots, 10**6, seed, [None, [None, Precoder.from_signal(wrong)]]
+            )
+
+        yield f"power times {gain} in a share of 0.05", rates_of_failure(run, seeds // 10)
+
+
+def main(seeds="1000", *chosen):
+    parts = {
+        "functions": correct_functions,
+        "faults": faulty_functions,
+        "gaussian": gaussian_systems,
+    }
+    for name in chosen or parts:
+        table = pd.DataFrame(dict(parts[name](int(seeds)))).T
+        print(table.to_string(float_format="{:.1%}".format), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

@@ -18,7 +18,7 @@ from .._model.signal import Signal
 from .._statistics.information import estimate_information
 from .._verification.batches import Batches
 from .._verification.comparison import Comparison
-from .._verification.information import jackknifed_information
+from .._verification.information import Jackknifed, jackknifed_information
 from .measurement import SIGNALS, Receiver, Tests, modes, targets
 
 # Both keep the time of the checks down, at a small cost in sharpness.
@@ -103,6 +103,8 @@ class _Moments:
         self._offset_is_worst = min(self._p_values, key=self._p_values.__getitem__) == "dc_offset"
 
     def detectable(self, level: float) -> float:
+        if not self.target.any():  # any power at all is caught
+            return 0.0
         return self._comparison.detectable(level / len(self._p_values))
 
     def fits(self, candidate: RealArray) -> bool:
@@ -119,16 +121,18 @@ class _Moments:
 
 class _Rate:
     def __init__(self, joint: Batches, rows: int, true_modes: RealArray) -> None:
-        found = jackknifed_information(joint.merged(_BATCHES_LEFT_OUT), rows)
+        found = Jackknifed(0.0, 0.0, 0.0, 0.0, math.inf)
+        if len(joint.mean) > rows:  # a combiner of zeros keeps nothing
+            found = jackknifed_information(joint.merged(_BATCHES_LEFT_OUT), rows)
         self.expected, self.estimate = float(true_modes.sum()), found.estimate * math.log(2)
         self.standard_error = found.standard_error * math.log(2)
         self._limits = found.low * math.log(2), found.high * math.log(2)
-        moments = joint.covariance
-        blocks = moments[:rows, :rows], moments[:rows, rows:], moments[rows:, rows:]
-        gaussian = estimate_information(*blocks, joint.symbols)
         if not 0 < self.standard_error < math.inf:
             self.p_value = float(self.estimate == self.expected)
             return
+        moments = joint.covariance
+        blocks = moments[:rows, :rows], moments[:rows, rows:], moments[rows:, rows:]
+        gaussian = estimate_information(*blocks, joint.symbols)
         # A small information that comes out low by chance has too low a standard error as well.
         growth = gaussian.standard_error(true_modes) / gaussian.standard_error(gaussian.modes)
         score = abs(self.estimate - self.expected) / (self.standard_error * max(1.0, growth))

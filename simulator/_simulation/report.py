@@ -74,8 +74,8 @@ class Report(Verdict):
         for item in self._measurements:
             rate = item.tests.rate
             estimate, (low, high) = rate.estimate, rate.interval()
-            spreads = estimate - low, high - estimate, rate.standard_error
-            parts = item.tests.analytic, estimate, *spreads
+            margins = (estimate - low, high - estimate) if low < high else (0.0, 0.0)
+            parts = item.tests.analytic, estimate, *margins, rate.standard_error
             terms.append([item.share * part / self._nats_per_bit for part in parts])
         table = np.reshape(terms, (-1, self._users, 5))
         analytic, estimates = table[..., :2].sum(axis=0).T
@@ -177,22 +177,19 @@ class Report(Verdict):
 
     def _tolerated(self) -> Iterator[str]:
         """Passing within a tolerance does not mean that the targets' rates were reached."""
+        if not (self.passed and self.tolerance):
+            return
         rates, critical = self.rate_columns, -special.ndtri(self._level / 2)
         for user, gap in enumerate(rates["estimate"] - rates["analytic"]):
-            if (
-                self.passed
-                and self.tolerance
-                and abs(gap) > critical * rates["standard_error"][user]
-            ):
+            if abs(gap) > critical * rates["standard_error"][user]:
                 yield f"Errors within the tolerance move the rate of user {user} by {gap:+.2g} bit."
 
     def _sensitivity(self) -> Iterator[str]:
-        power, rate = (
-            np.reshape(
-                [f.detectable for f in self._findings if f.check == check], (-1, self._users)
-            )
-            for check in ("transmitted", "rate")
-        )
+        def detectable(check: str) -> np.ndarray:
+            sizes = [item.detectable for item in self._findings if item.check == check]
+            return np.reshape(sizes, (-1, self._users))
+
+        power, rate = detectable("transmitted"), detectable("rate")
         # A mean rate that is off by this much is off by a detectable amount in some slot.
         shares = [item.share for item in self._measurements[:: self._users]]
         bits, slotted = (shares @ rate).max(), len(shares) > 1

@@ -207,6 +207,13 @@ def test_functions_work_with_slots_hardware_and_combiners_on_any_threads(toleran
     pd.testing.assert_frame_equal(report.checks, run(3).checks, check_exact=True)
 
 
+def test_a_silent_user_and_a_receiver_that_keeps_nothing_have_no_rate():
+    report = sending(np.zeros_like, 20_000, Signal(0), combiners=[[0], None])
+    assert report.passed
+    assert not report.rates.high.any()
+    assert "Nine runs in ten would catch" in str(report)
+
+
 def test_a_design_tests_a_function():
     design = solve(Channel(H), 10, "proper")
     own = design.precoders[0]
