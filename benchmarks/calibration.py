@@ -1,9 +1,11 @@
-"""How often `simulate` fails right and wrong systems: functions, short slots and distortion.
+"""How often `simulate` fails right and wrong systems, and how often its intervals cover.
 
-python benchmarks/simulate_calibration.py [seeds] [functions] [faults] [gaussian]
+python benchmarks/calibration.py [gaussian] [slots] [functions] [faults] [--runs 1000]
 """
 
-import sys
+import argparse
+import functools
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -54,13 +56,13 @@ def rates_of_failure(run, seeds):
         rates = report.rate_columns
         covered.append((rates["low"] <= rates["analytic"]) & (rates["analytic"] <= rates["high"]))
     failed = {f"failed at {100 * a:g} %": np.mean(np.less(p_values, a)) for a in (0.05, 0.001)}
-    return {**failed, "intervals that cover": np.mean(covered)}
+    return {"runs": seeds, **failed, "intervals that cover": np.mean(covered)}
 
 
 def correct_functions(seeds):
     cases = [(kind, 1, 10, {}) for kind in (gaussian, qpsk, filtered)]
-    cases += [(kind, 2, snr_db, {}) for kind in (qpsk, filtered) for snr_db in (-20, 60)]
-    cases += [(filtered, 2, 20, {"impairments": HARDWARE}), (qpsk, 2, 20, {"tolerance": 0.01})]
+    cases += [(filtered, 2, -20, {}), (qpsk, 2, 60, {})]
+    cases += [(filtered, 1, 20, {"impairments": HARDWARE}), (qpsk, 1, 20, {"tolerance": 0.01})]
     for kind, antennas, snr_db, keywords in cases:
         channel, signals = link(antennas, snr_db)
 
@@ -68,7 +70,7 @@ def correct_functions(seeds):
             precoders = [kind(Precoder.from_signal(signal)) for signal in signals]
             return simulate(channel, signals, 20_000, seed, precoders, threads=1, **keywords)
 
-        label = kind.__name__, f"{antennas} antennas, {snr_db} dB", *keywords
+        label = kind.__name__, f"{antennas} x {antennas}, {snr_db} dB", *keywords
         yield ", ".join(label), rates_of_failure(run, seeds)
 
 
@@ -76,7 +78,6 @@ def faulty_functions(seeds):
     channel, target = link(1, 0)[0], Signal(6, 3 + 4j)
     exact = Precoder.from_signal(target)
     cases = {
-        "correct": (lambda d: exact(d), 0),
         "conjugated": (lambda d: exact(d).conj(), 0),
         "3 % too strong": (lambda d: 1.03 * exact(d), 0),
         "3 % too strong, tolerance 1 %": (lambda d: 1.03 * exact(d), 0.01),
@@ -88,7 +89,7 @@ def faulty_functions(seeds):
             signals = [target, Signal(6)]
             return simulate(channel, signals, 200_000, seed, precoders, tolerance=tolerance)
 
-        yield label, rates_of_failure(run, seeds)
+        yield label, rates_of_failure(run, seeds // 10)
 
 
 def schedule(share, antennas=1):
@@ -98,7 +99,13 @@ def schedule(share, antennas=1):
     return channel, [Slot(1 - share, signals), Slot(share, strong)]
 
 
-def gaussian_systems(seeds):
+def one_slot(seeds):
+    for antennas, snr_db in itertools.product((1, 2), (-30, 10, 80)):
+        run = functools.partial(simulate, *link(antennas, snr_db), 2000)
+        yield f"{antennas} x {antennas}, {snr_db} dB", rates_of_failure(run, 10 * seeds)
+
+
+def slots_and_distortion(seeds):
     cases = {
         "share 0.001, 100,000 symbols": (*schedule(1e-3), 100_000, None),
         "share 0.001, 2 antennas, 2,000 symbols": (*schedule(1e-3, 2), 2000, None),
@@ -112,7 +119,7 @@ def gaussian_systems(seeds):
         def run(seed, arguments=arguments, hardware=hardware):
             return simulate(*arguments, seed, impairments=hardware, threads=1)
 
-        yield label, rates_of_failure(run, seeds)
+        yield label, rates_of_failure(run, 3 * seeds)
     channel, slots = schedule(0.05)
     for gain in (1.05, 0.95):
         wrong = Signal.from_real_composite(gain * slots[1].signals[1].real_composite)
@@ -125,16 +132,23 @@ def gaussian_systems(seeds):
         yield f"power times {gain} in a share of 0.05", rates_of_failure(run, seeds // 10)
 
 
-def main(seeds="1000", *chosen):
-    parts = {
-        "functions": correct_functions,
-        "faults": faulty_functions,
-        "gaussian": gaussian_systems,
-    }
-    for name in chosen or parts:
-        table = pd.DataFrame(dict(parts[name](int(seeds)))).T
-        print(table.to_string(float_format="{:.1%}".format), end="\n\n", flush=True)
+PARTS = {
+    "gaussian": one_slot,
+    "slots": slots_and_distortion,
+    "functions": correct_functions,
+    "faults": faulty_functions,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--runs", type=int, default=1000, help="cheap rows take more, some fewer")
+    arguments = parser.parse_args()
+    for name in arguments.parts or PARTS:
+        table = pd.DataFrame.from_dict(dict(PARTS[name](arguments.runs)), orient="index")
+        print(table.to_string(float_format="{:.2%}".format), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()
