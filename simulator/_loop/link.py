@@ -66,7 +66,6 @@ def build_link(
         sides = (transmit, receive)
         mixers = np.array([[m.matrix() if m else np.eye(2) for m in side] for side in sides])
     d_rows = _edges([precoder.streams if precoder else 0 for precoder in precoders])
-    users = range(channel.users)
     link = Link(
         d_rows=d_rows,
         x_rows=_edges(channel.transmit_antennas),
@@ -75,8 +74,8 @@ def build_link(
         levels=np.full(d_rows[-1], levels, dtype=np.int64),
         precoders=np.concatenate([p.real_composite.ravel() if p else [] for p in precoders]),
         channel=np.concatenate(channel._real_rows),
-        panels=in_panels(np.block([[channel[k, j] for j in users] for k in users])),
-        places=np.vstack([_places(channel.transmit_antennas), _places(channel.receive_antennas)]),
+        panels=in_panels(channel._stacked),
+        places=np.array(_places(channel.transmit_antennas) + _places(channel.receive_antennas)),
         noise_scales=np.sqrt(channel.noise),
         mixers=mixers,
         distortion=np.empty(0),
@@ -129,10 +128,14 @@ def _by_antenna(powers: RealArray, rows: Indices, shares: RealArray) -> list[Rea
     return [share * own.reshape(2, -1).sum(axis=0) for share, own in pairs]
 
 
-def _places(antennas: Sequence[int]) -> Indices:
-    rows = [np.arange(*pair).reshape(2, -1).T for pair in itertools.pairwise(_edges(antennas))]
-    return np.vstack(rows) * LANES
+def _places(antennas: Sequence[int]) -> list[tuple[int, int]]:
+    starts = itertools.accumulate(antennas, initial=0)
+    return [
+        (row * LANES, (row + count) * LANES)
+        for start, count in zip(starts, antennas, strict=False)
+        for row in range(2 * start, 2 * start + count)
+    ]
 
 
 def _edges(sizes: Sequence[int]) -> Indices:
-    return 2 * np.array([0, *sizes], dtype=np.int64).cumsum()
+    return np.array([0, *itertools.accumulate(2 * size for size in sizes)], dtype=np.int64)

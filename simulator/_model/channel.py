@@ -43,6 +43,8 @@ class Channel:
 
     def __init__(self, H: Any, noise: ArrayLike = 1.0, *, uses: int = 1) -> None:
         self._links = validated_links(H)
+        self._transmit = tuple(link.shape[1] for link in self._links[0])
+        self._receive = tuple(row[0].shape[0] for row in self._links)
         self._noise = per_user(noise, self.users, "noise")
         self._uses = whole_number(uses, "uses", least=1)
         if any(count % self._uses for count in self.transmit_antennas + self.receive_antennas):
@@ -63,12 +65,12 @@ class Channel:
     @property
     def transmit_antennas(self) -> tuple[int, ...]:
         """The length of each ``x_j``: antennas times `uses`."""
-        return tuple(link.shape[1] for link in self._links[0])
+        return self._transmit
 
     @property
     def receive_antennas(self) -> tuple[int, ...]:
         """The length of each ``y_k``: antennas times `uses`."""
-        return tuple(row[0].shape[0] for row in self._links)
+        return self._receive
 
     @property
     def uses(self) -> int:
@@ -185,9 +187,16 @@ class Channel:
             raise IndexError(f"no link {index}: users count from 0 to {self.users - 1}") from None
 
     @cached_property
+    def _stacked(self) -> ComplexArray:
+        """The matrix from all transmit antennas to all receive antennas."""
+        return frozen(np.concatenate([np.concatenate(row, axis=1) for row in self._links]))
+
+    @cached_property
     def _real_rows(self) -> tuple[RealArray, ...]:
         """For each receiver, the real-composite forms of its links side by side."""
-        return tuple(frozen(np.hstack([real_map(link) for link in row])) for row in self._links)
+        rows, columns = map(_by_user, (self.receive_antennas, self.transmit_antennas))
+        whole = real_map(self._stacked).take(list(itertools.chain(*columns)), axis=1)
+        return tuple(frozen(whole.take(own, axis=0)) for own in rows)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -215,6 +224,12 @@ class Channel:
 
 def _rebuild(links: Any, noise: RealArray, uses: int) -> Channel:
     return Channel(links, noise, uses=uses)
+
+
+def _by_user(antennas: tuple[int, ...]) -> list[list[int]]:
+    """Where each user's real, and then imaginary, parts lie in ``[Re; Im]`` of all users."""
+    total, edges = sum(antennas), itertools.pairwise(itertools.accumulate(antennas, initial=0))
+    return [[*range(start, stop), *range(total + start, total + stop)] for start, stop in edges]
 
 
 def _mean_gains(mean_gain: ArrayLike, users: int) -> RealArray:

@@ -58,7 +58,10 @@ class Precoder:
         """
         _require_signal(signal)
         b1, b2 = complex_map(signal._factor @ signal._spectrum[1].T * np.sqrt(2))
-        return cls(b1, b2 if signal.pseudo_covariance.any() else None)
+        precoder = cls.__new__(cls)  # a valid signal's root needs no checks
+        precoder._b1 = frozen(b1)
+        precoder._b2 = frozen(b2 if signal.pseudo_covariance.any() else np.zeros_like(b2))
+        return precoder
 
     @classmethod
     def eigenbeams(cls, signal: Signal) -> Self:

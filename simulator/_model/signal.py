@@ -171,11 +171,11 @@ class Signal:
         used = variances > round_off(len(variances)) * variances[-1]
         return variances[used], directions[:, used]
 
-    @property
+    @cached_property
     def _factor(self) -> RealArray:
         """A matrix ``F`` of full column rank with ``F @ F.T == real_composite``."""
         variances, directions = self._spectrum
-        return directions * np.sqrt(variances)
+        return frozen(directions * np.sqrt(variances))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Signal) and np.array_equal(self.augmented, other.augmented)

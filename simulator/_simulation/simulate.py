@@ -127,7 +127,7 @@ class _Run:
                 batches, channel, signals, precoders, impairments, self.receivers, self.tolerance
             )
         sent, expected = radiated(signals, impairments), receptions(channel, signals, impairments)
-        chunks = Chunks.plan(symbols, link.cost, self.threads, self.progress)
+        chunks = Chunks.plan(symbols, link.cost, self.threads, self.progress, least=256)
         return [
             gaussian_tests(joint, symbols, sent[k].real_composite, expected[k], self.receivers[k])
             for k, joint in enumerate(joint_moments(link, source, chunks))

@@ -64,15 +64,23 @@ def confidence_limit(
     observed: float, shares: RealArray, bias: float, freedom: float, score: float
 ) -> float:
     """The information, split among the modes by `shares`, at which `observed` has this `score`."""
-    reach = 20 * math.sqrt(2 * bias / freedom * (min(len(shares), 2 * observed) + bias))
-    low, high = max(0.0, observed - bias - reach), observed + reach
-    for _ in range(18):  # to a ten-thousandth of a standard error
-        middle = (low + high) / 2
-        if normal_score(observed, shares, middle, bias, freedom) > score:
-            low = middle
-        else:
-            high = middle
-    return low if score > 0 else high
+    error = math.sqrt(2 * bias / freedom * (min(len(shares), 2 * observed) + bias))
+    low, high = max(0.0, observed - bias - 20 * error), observed + 20 * error
+    # The score falls almost linearly: the secant method, kept within a bracket.
+    limit, slope = max(low, observed - bias - score * error), -1 / error
+    before = excess_before = 0.0
+    for attempt in range(40):
+        excess = normal_score(observed, shares, limit, bias, freedom) - score
+        low, high = (limit, high) if excess > 0 else (low, limit)
+        if abs(excess) < 1e-5 or high - low < 1e-5 * error:
+            break
+        if attempt:
+            slope = (excess - excess_before) / (limit - before)
+        before, excess_before = limit, excess
+        limit = max(0.0, limit - excess / slope)
+        if not (low < limit < high or limit == low == 0 < before) or attempt > 8:
+            limit = (low + high) / 2
+    return limit
 
 
 def quantile(modes: RealArray, bias: float, freedom: float, score: float) -> float:
