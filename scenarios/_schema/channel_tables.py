@@ -61,6 +61,8 @@ class ChannelFile(Table):
     phase_seed: Annotated[int, whole(0, 2**128)] | None = None
     conjugate: bool | None = None
     scale: Real | None = None
+    columns: str | int | list[str | int] | None = None
+    first_line: Annotated[int, whole(1, 10**9)] | None = None
 
     def open(self, seed: int) -> Draws:
         from .._channel_files.channels import read_channels

@@ -6,9 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .problem import objective_rows
+from .problem import detections, objective_rows
 from .scenario import Scenario
-from .sweep import as_text, column_values
+from .sweep import Address, as_text, column_values
+from .tables import TABLE_OF
+
+MAX_ROWS = 2 * 10**7
 
 
 class Grid:
@@ -25,21 +28,25 @@ class Grid:
         self._settings = [
             dict(zip(sweep, values, strict=True)) for values in itertools.product(*sweep.values())
         ]
+        self.snrs, self.objectives = scenario.snr_db or (None,), objective_rows(scenario)
+        if (
+            sweep
+            and (least := len(self._settings) * len(self.snrs) * len(self.objectives)) > MAX_ROWS
+        ):
+            raise ValueError(f"the sweep makes {least:,} points a draw; the limit is {MAX_ROWS:,}")
         self.variants = []
         for index, setting in enumerate(self._settings):
             with self.naming(index):
-                self.variants.append(scenario.variant(setting))
+                self.variants.append(_variant(scenario, setting))
         self.swept: dict[str, list[Any]] = {
-            address: column_values([variant.value_of(address) for variant in self.variants])
+            address: column_values([value_of(variant, address) for variant in self.variants])
             for address in sweep
         }
         for address, values in self.swept.items():
             if len(set(values)) < len(sweep[address]):
                 raise ValueError(f"sweep.{address} holds a value twice")
-        self.snrs = scenario.snr_db or (None,)
-        self.objectives = objective_rows(scenario)
-        self.detections = self.variants[0].detections
-        if any(variant.detections != self.detections for variant in self.variants):
+        self.detections = detections(self.variants[0])
+        if any(detections(variant) != self.detections for variant in self.variants):
             raise ValueError("sweep: error rates must be measured at every value or at none")
         axes = (self.variants, self.snrs, self.objectives, scenario.methods, self.detections)
         self.shape = tuple(map(len, axes))  # of one draw
@@ -59,3 +66,28 @@ class Grid:
                 raise
             place = ", ".join(f"{key} = {as_text(value)}" for key, value in setting.items())
             raise ValueError(f"sweep, at {place}: {error}") from None
+
+
+def value_of(scenario: Scenario, address: str) -> Any:
+    """What a key holds, named as in ``[sweep]``."""
+    method, key, entry = Address.of(address)
+    if method:
+        value: Any = scenario.options.get(method, {}).get(key)
+    else:
+        value = getattr(
+            getattr(scenario, TABLE_OF[key]) if key in TABLE_OF else scenario, key, None
+        )
+    return value if entry is None else value[entry]
+
+
+def _variant(scenario: Scenario, values: dict[str, Any]) -> Scenario:
+    if not values:
+        return scenario
+    keys: dict[str, Any] = {}
+    options = {name: dict(table) for name, table in scenario.options.items()}
+    for text, value in values.items():
+        address = Address.of(text)
+        table = options.setdefault(address.method, {}) if address.method else keys
+        before = table.get(address.key, value_of(scenario, str(address._replace(entry=None))))
+        table[address.key] = address.assigned(before, value)
+    return scenario.replace(sweep={}, options=options, **keys)

@@ -51,6 +51,27 @@ def with_named_methods(keys: dict[str, Any]) -> dict[str, Any]:
     return keys | named | {"methods": [label for label, _ in entries]}
 
 
+def kept_for(changes: Mapping[str, Any], old: Mapping[str, Any]) -> dict[str, Any]:
+    """What remains of a scenario's methods, and of the tables about them, after `changes`."""
+    methods = old["methods"] if changes.get("methods") is None else changes["methods"]
+    entries = {folded(label): method for label, method in _entries(methods)}
+    kept: dict[str, Any] = {
+        key: {name: value for name, value in old[key].items() if name in entries}
+        for key in ("options", "labels", "functions")
+    }
+    tables = fold_keys(changes["options"]) if isinstance(changes.get("options"), Mapping) else {}
+    for name, method in entries.items():
+        before = dict(kept["options"].get(name, {}))
+        stood_for = before.pop("method", name)
+        if method is None and isinstance(tables.get(name), Mapping):
+            method = tables[name].get("method")
+        if method is not None and folded(method) != stood_for:
+            kept["functions"].pop(name, None)
+        if method is not None and name in kept["options"]:
+            kept["options"][name] = before
+    return kept | {"methods": methods}
+
+
 def _entries(methods: Any) -> list[tuple[str, Any]]:
     """Each entry's label, and what it stands for unless it stands for itself."""
     entries = []

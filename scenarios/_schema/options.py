@@ -11,10 +11,6 @@ from solvers import Problem
 from .values import as_list, complex_text, fold_keys, is_list, nested, number, plain
 
 _SIGNAL_KEYS = ("covariance", "pseudo_covariance", "real_composite")
-_SHARED = {
-    **dict.fromkeys(("power", "profile", "weights", "seed"), "give it at the top"),
-    "impairments": "give the table [impairments], and this method aware = true",
-}
 
 
 def option_tables(tables: Any) -> dict[str, dict[str, Any]]:
@@ -28,8 +24,6 @@ def option_tables(tables: Any) -> dict[str, dict[str, Any]]:
         result[name] = {}
         for key, value in fold_keys(table).items():
             try:
-                if key in _SHARED:
-                    raise ValueError(f"all methods share this; {_SHARED[key]}")
                 result[name][key] = storable(key, value)
             except ValueError as error:
                 raise ValueError(f"{name}.{key}: {error}") from None
@@ -44,6 +38,8 @@ def storable(key: str, value: Any) -> Any:
         if not isinstance(value, Mapping) or not all(str(user).isdecimal() for user in value):
             raise ValueError("must give each fixed user's signal, such as {0 = {covariance = 10}}")
         stored: Any = {str(int(user)): _storable(_as_signal(value[user])) for user in value}
+    elif key == "select" and isinstance(value, Mapping):
+        return {axis: _lists(nested(kept, plain)) for axis, kept in fold_keys(value).items()}
     elif key in ("objective", "aware") and value is not None:
         stored = objective_name(value) if key == "objective" else awareness(value)
     else:
@@ -54,13 +50,7 @@ def storable(key: str, value: Any) -> Any:
 
 def keywords(table: Mapping[str, Any]) -> dict[str, Any]:
     """A stored table as `solve` takes it."""
-    return {
-        key: {int(user): _usable(signal) for user, signal in value.items()}
-        if key == "fixed" and isinstance(value, Mapping)
-        else _lists(nested(value, _usable))
-        for key, value in table.items()
-        if key != "method"
-    }
+    return {key: _keyword(key, value) for key, value in table.items() if key != "method"}
 
 
 def objective_name(name: Any) -> str:
@@ -73,6 +63,12 @@ def awareness(value: Any) -> bool | str:
     if not isinstance(word, bool) and word not in ("hardware", "estimate"):
         raise ValueError(f'must be true, false, "hardware" or "estimate", not {value!r:.60}')
     return word
+
+
+def _keyword(key: str, value: Any) -> Any:
+    if key == "fixed" and isinstance(value, Mapping):
+        return {int(user): _usable(signal) for user, signal in value.items()}
+    return value if key == "select" else _lists(nested(value, _usable))
 
 
 def _as_signal(value: Any) -> Any:

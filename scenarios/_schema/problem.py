@@ -1,6 +1,7 @@
 """The problem that a scenario poses: `solve`'s arguments, and the text that identifies them."""
 
 import hashlib
+import itertools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
@@ -9,9 +10,16 @@ from typing import Any
 from simulator import Channel
 from simulator._common.arguments import RealArray, per_user
 
-from .scenario import PROBLEM_KEYS, Scenario
+from .scenario import Scenario
 from .sweep import as_text
 
+# These go to `solve` as they are, from the top or from a method's options.
+PROBLEM_KEYS = (
+    *("objective", "circuit_power", "min_rates", "total_power", "antenna_power", "fixed"),
+    *("time_sharing", "peak_power"),
+)
+ADAPTIVE = "adaptive"  # the modulation of a point whose alphabets are chosen stream by stream
+NO_DATA = ("", "")
 POWER_KEYS = ("total_power", "antenna_power", "peak_power", "fixed")
 _LONGEST_PART = 80
 
@@ -22,6 +30,26 @@ def objective_rows(scenario: Scenario) -> tuple[tuple[float, ...] | None, ...]:
         return scenario.profile or scenario.weights or (None,)
     last = scenario.region - 1
     return tuple((last - i, i) for i in range(scenario.region))
+
+
+def detections(scenario: Scenario) -> list[tuple[str, str]]:
+    """Each pair of a modulation and a receiver."""
+    coding = scenario.coding
+    chosen = scenario.bits_per_symbol or scenario.target_ber or (coding and coding.target_bler)
+    modulations = scenario.modulations or ([ADAPTIVE] if chosen else ["qpsk"] if coding else [])
+    return list(itertools.product(modulations, scenario.receivers)) or [NO_DATA]
+
+
+def is_file(scenario: Scenario, method: str) -> bool:
+    """Whether this entry of ``methods`` is a file of designs."""
+    table = scenario.options.get(method, {})
+    return "file" in table and "method" not in table and method not in scenario.functions
+
+
+def own_options(scenario: Scenario, method: str) -> dict[str, Any]:
+    """The keys of a method's table that are for the method itself."""
+    table = scenario.options.get(method, {})
+    return {key: table[key] for key in table if key not in (*PROBLEM_KEYS, "aware", "method")}
 
 
 def objective_kind(scenario: Scenario, method: str) -> str:

@@ -1,7 +1,5 @@
 """The description of a study."""
 
-import inspect
-import itertools
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -20,12 +18,14 @@ from pydantic import (
 from simulator._common.arguments import unknown
 from simulator._common.choices import MODULATIONS, levels_of, receiver_name
 
-from .channel_tables import CHANNEL_KEYS, channel_table
+from .channel_tables import channel_table
 from .coding import CodingTable
+from .completion import DEFAULT_METHODS, completed
 from .impairments import ImpairmentsTable, impairment_keys
-from .methods import folded, method_names, with_named_methods
+from .methods import folded, kept_for, method_names
 from .options import awareness, objective_name, option_tables, storable
-from .sweep import OWN_LISTS, Address, sweep_table
+from .sweep import Address
+from .tables import TABLE_OF, TABLES
 from .values import (
     Listed,
     Real,
@@ -48,18 +48,6 @@ _ALTERNATIVES = (
     ("symbols", "precision"),
     ("modulations", "bits_per_symbol", "target_ber"),
 )
-# These go to `solve` as they are, from the top or from a method's options.
-PROBLEM_KEYS = (
-    *("objective", "circuit_power", "min_rates", "total_power", "antenna_power", "fixed"),
-    *("time_sharing", "peak_power"),
-)
-ADAPTIVE = "adaptive"  # the modulation of a point whose alphabets are chosen stream by stream
-_TABLES = {
-    "channel": CHANNEL_KEYS,
-    "impairments": ImpairmentsTable.model_fields,
-    "coding": CodingTable.model_fields,
-}
-_TABLE_OF = {key: table for table, keys in _TABLES.items() for key in keys}
 
 
 def _rows(value: Any) -> list[Any]:
@@ -85,11 +73,14 @@ Objectives = Annotated[tuple[Reals, ...], BeforeValidator(_rows)]
 
 
 class Scenario(Table):
-    """A study: every method designs for every draw, SNR and objective, and each is simulated.
+    """A study: every method designs for every draw, swept value, SNR and objective.
 
-    The keywords are those of a scenario file (``docs/scenarios.md``). `channel` is a dict of the
-    ``[channel]`` keys, a `Channel`, or a sequence of them.
+    Args:
+        **keys: Those of a scenario file (``docs/scenarios.md``). A table is a dict. Besides,
+            ``channel`` may be a `Channel` or a sequence of them, ``impairments`` an `Impairments`,
+            and an entry of ``methods`` a function or ``{label: function}``.
 
+    >>> from igsim import Scenario
     >>> scenario = Scenario(
     ...     snr_db={"start": 0, "stop": 20, "step": 10},
     ...     methods=["proper", "separate"],
@@ -105,7 +96,7 @@ class Scenario(Table):
     seed: Annotated[int, whole(0, 2**64)] = 0
     snr_db: Annotated[tuple[Decibels, ...], Ranged] | None = None
     power: Reals | None = None
-    methods: Annotated[tuple[str, ...], Listed] = ("proper", "auto")
+    methods: Annotated[tuple[str, ...], Listed] = DEFAULT_METHODS
     options: Annotated[dict[str, dict[str, Any]], BeforeValidator(option_tables)] = Field({})
     labels: dict[str, Label] = Field({})
     functions: dict[str, Callable[..., Any]] = Field({}, exclude=True, repr=False)
@@ -138,14 +129,24 @@ class Scenario(Table):
 
     def __init__(self, /, **keys: Any) -> None:
         try:
-            super().__init__(**_completed(fold_keys(keys)))
+            super().__init__(**completed(keys, Scenario.model_fields))
         except ValidationError as error:
             raise ValueError(explain(error)) from None
 
     def replace(self, **keys: Any) -> "Scenario":
-        """A copy with these keys changed; they may be a table's, such as ``draws``.
+        """A copy with other keys.
 
-        A key displaces its alternatives: ``precision`` removes ``symbols``, ``weights`` a profile.
+        Args:
+            **keys: Any of the scenario's, or of one of its tables, such as ``draws``. A key
+                displaces its alternatives and its sweep: ``precision`` removes ``symbols``, and
+                ``weights`` a profile.
+
+        Returns:
+            The new `Scenario`.
+
+        >>> from igsim import load_scenario
+        >>> load_scenario("rayleigh").replace(draws=5, sweep={"cross_gain": [0.1, 1]}).sweep
+        {'cross_gain': (0.1, 1)}
         """
         kept = dict(self)
         displaced = set(keys)
@@ -153,74 +154,32 @@ class Scenario(Table):
             if any(key in keys for key in group):
                 kept |= dict.fromkeys(group)
                 displaced |= set(group)
-        names = method_names(keys.get("methods") or self.methods)
-        for key in ("options", "labels", "functions"):
-            kept[key] = {name: kept[key][name] for name in kept[key] if name in names}
-        for name, table in fold_keys(keys.get("options") or {}).items():
-            old = self.options.get(name, {}).get("method", name)
-            if isinstance(table, Mapping) and folded(table.get("method", old)) != old:
-                kept["functions"].pop(name, None)
+        kept |= kept_for(keys, kept)
         kept["sweep"] = {
             text: self.sweep[text]
             for text, (method, key, _) in zip(self.sweep, map(Address.of, self.sweep), strict=True)
-            if (method in names if method else key not in displaced)
+            if (method in method_names(kept["methods"]) if method else key not in displaced)
         }
-        kept |= {key: keys[key] for key in keys if key not in _TABLE_OF}
-        if any(key in _TABLE_OF.values() for key in keys) and keys.keys() & _TABLE_OF:
+        kept |= {key: keys[key] for key in keys if key not in TABLE_OF}
+        if any(key in TABLE_OF.values() for key in keys) and keys.keys() & TABLE_OF:
             kept = dict(Scenario(**kept))
-        for key in keys.keys() & _TABLE_OF:
-            kept[_TABLE_OF[key]] = dict(kept[_TABLE_OF[key]] or {}) | {key: keys[key]}
+        for key in keys.keys() & TABLE_OF:
+            kept[TABLE_OF[key]] = dict(kept[TABLE_OF[key]] or {}) | {key: keys[key]}
         return Scenario(**kept)
-
-    def variant(self, values: Mapping[str, Any]) -> "Scenario":
-        """The scenario without a sweep, with one of `values` for each swept key."""
-        if not values:
-            return self
-        keys: dict[str, Any] = {}
-        options = {name: dict(table) for name, table in self.options.items()}
-        for text, value in values.items():
-            address = Address.of(text)
-            table = options.setdefault(address.method, {}) if address.method else keys
-            before = table.get(address.key, self.value_of(str(address._replace(entry=None))))
-            table[address.key] = address.assigned(before, value)
-        return self.replace(sweep={}, options=options, **keys)
-
-    @property
-    def detections(self) -> list[tuple[str, str]]:
-        """Each pair of a modulation and a receiver; one empty pair if no data is sent."""
-        chosen = (
-            self.bits_per_symbol or self.target_ber or (self.coding and self.coding.target_bler)
-        )
-        default = [ADAPTIVE] if chosen else ["qpsk"] if self.coding else []
-        return list(itertools.product(self.modulations or default, self.receivers)) or [("", "")]
-
-    def is_file(self, method: str) -> bool:
-        """Whether this entry of `methods` is a file of designs."""
-        table = self.options.get(method, {})
-        return "file" in table and "method" not in table and method not in self.functions
-
-    def value_of(self, address: str) -> Any:
-        """What a key holds, named as in ``[sweep]``."""
-        method, key, entry = Address.of(address)
-        if method:
-            value: Any = self.options.get(method, {}).get(key)
-        else:
-            value = getattr(getattr(self, _TABLE_OF[key]) if key in _TABLE_OF else self, key, None)
-        return value if entry is None else value[entry]
 
     @classmethod
     def _unknown_key(cls, key: str) -> ValueError:
-        if key in _TABLE_OF:
-            return ValueError(f"the key {key!r} belongs below [{_TABLE_OF[key]}]")
+        if key in TABLE_OF:
+            return ValueError(f"the key {key!r} belongs below [{TABLE_OF[key]}]")
         return super()._unknown_key(key)
 
-    @field_validator(*_TABLES, mode="before")
+    @field_validator(*TABLES, mode="before")
     @classmethod
     def _nothing_misplaced(cls, table: Any, field: ValidationInfo) -> Any:
         for key in fold_keys(table) if isinstance(table, Mapping) else ():
             if key in cls.model_fields:
                 raise ValueError(f"the key {key!r} belongs at the top, above the first [table]")
-            if _TABLE_OF.get(key, field.field_name) != field.field_name:
+            if TABLE_OF.get(key, field.field_name) != field.field_name:
                 raise cls._unknown_key(key)
         return table
 
@@ -239,7 +198,7 @@ class Scenario(Table):
             raise ValueError("beside snr_db, power gives the users' ratios: one entry for each")
         for key in ("snr_db", "methods", "profile", "weights", "modulations", "receivers"):
             _require_distinct(key, getattr(self, key))
-        detects = self.detections != [("", "")]
+        detects = self.modulations or self.bits_per_symbol or self.target_ber or self.coding
         if not detects and (self.errors or self.receivers != ("widely-linear",)):
             raise ValueError('receivers and errors need modulations, such as modulations = "qpsk"')
         if self.coding and (self.errors or self.target_ber):
@@ -252,50 +211,6 @@ class Scenario(Table):
                     raise ValueError(f"{key}: {unknown('entry of methods', name, self.methods)}")
         _require_distinct("labels", tuple(self.labels.get(name, name) for name in self.methods))
         return self
-
-
-def _completed(keys: dict[str, Any]) -> dict[str, Any]:
-    keys.setdefault("methods", None)
-    if isinstance(keys.get("sweep"), Mapping) and keys["methods"] is None:
-        keys["sweep"] = fold_keys(keys["sweep"])
-        keys["methods"] = keys["sweep"].pop("methods", None)
-    if keys["methods"] is None:
-        keys["methods"] = Scenario.model_fields["methods"].default
-    keys = with_named_methods(keys)
-    if keys.get("sweep"):
-        keys = _with_sweep(keys)
-    if keys.get("symbols") is None and keys.get("precision") is None:
-        keys["symbols"] = 100_000
-    return keys
-
-
-def _with_sweep(keys: dict[str, Any]) -> dict[str, Any]:
-    """A swept key that is given nowhere else takes its first value, which others may rely on."""
-    tables_of = dict.fromkeys(Scenario.model_fields, "") | _TABLE_OF
-    known = {name: _known_options(keys, name) for name in method_names(keys["methods"])}
-    keys["sweep"] = sweep_table(keys["sweep"], tables_of, known)
-    for key in keys["sweep"].keys() & OWN_LISTS:
-        if keys.get(key) is not None:
-            raise ValueError(f"{key} is given twice, at the top and in sweep")
-        keys[key] = keys["sweep"].pop(key)
-    for key in keys["sweep"].keys() & tables_of:
-        table = keys
-        if tables_of[key]:
-            if not isinstance(given := keys.get(tables_of[key]) or {}, Mapping):
-                continue
-            table = keys[tables_of[key]] = fold_keys(given)
-        if table.get(key) is None and not (key == "precision" and keys.get("symbols")):
-            table[key] = Address.of(key).assigned(None, keys["sweep"][key][0])
-    return keys
-
-
-def _known_options(keys: dict[str, Any], name: str) -> set[str]:
-    options, functions = keys.get("options"), keys.get("functions") or {}
-    table = options.get(name) if isinstance(options, Mapping) else None
-    known = set(fold_keys(table)) if isinstance(table, Mapping) else set()
-    if callable(functions.get(name)):
-        known |= set(map(folded, list(inspect.signature(functions[name]).parameters)[1:]))
-    return known
 
 
 def _require_distinct(key: str, values: tuple[Any, ...] | None) -> None:

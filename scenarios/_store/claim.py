@@ -38,10 +38,12 @@ def claimed(
 
     All that changes in a folder as its study grows is the manifest, and that in one step.
     """
-    _stored_manifest(folder, wanted)  # a folder that is not igsim's is left untouched
+    # A folder that is refused is left untouched, so it is looked at before it is locked.
+    stored = _stored_manifest(folder, wanted)
+    manifest = _continuation(folder, stored, wanted, channel_of, recompute)
     with _locked(folder):
-        stored = _stored_manifest(folder, wanted)
-        manifest = _continuation(folder, stored, wanted, channel_of, recompute)
+        if (latest := _stored_manifest(folder, wanted)) != stored:
+            stored, manifest = latest, _continuation(folder, latest, wanted, channel_of, recompute)
         keys = stored_keys(folder, manifest, tidy=True)
         store = FolderStore(folder, manifest, keys, retry)
         if recompute or not store.done.all():
@@ -49,6 +51,7 @@ def claimed(
             manifest = dataclasses.replace(manifest, since=manifest.since | again)
             store = FolderStore(folder, manifest, keys, retry)
             _warn_of_other_versions(manifest, wanted)
+        del keys
         if manifest is not stored or not (folder / MANIFEST).exists():
             manifest.write(folder)
         (folder / PARTS).mkdir(exist_ok=True)

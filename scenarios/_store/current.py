@@ -48,7 +48,7 @@ def point_numbers(tables: Sequence[pa.Table], manifest: Manifest) -> list[np.nda
     points, firsts = np.unique(numbers[ranking], return_index=True)
     counts = parts == parts[ranking[firsts]][np.searchsorted(points, numbers)]
     # A larger study is more lenient with each point, so a failed check must be judged anew.
-    failed = ~rows["passed"].fill_null(True).to_numpy() & (rows["status"].to_numpy() != "error")
+    failed = ~pc.or_(rows["passed"].fill_null(True), pc.equal(rows["status"], "error")).to_numpy()
     doubtful = counts & failed & (rows["false_alarm"].to_numpy() != manifest.false_alarm)
     numbers[~counts | np.isin(numbers, numbers[doubtful])] = GONE
     return np.split(numbers, np.cumsum([len(table) for table in tables[:-1]]))

@@ -95,30 +95,32 @@ DESIGN_COLUMNS = {
     "uses": "int64",
 }
 CHANNEL_COLUMNS = ("links", "estimated_links", "noise", "transmit_antennas", "uses")
+_STORED_FILLS = {name: fill for name, (_, fill) in COLUMNS.items() if name not in DERIVED}
+_STORED_FILLS |= {"recipe": None, "false_alarm": None}
+_SCALARS = {bool, int, float, str, type(None)}
 
 
 def add_point(
     rows: Rows,
     users: int,
-    columns: Mapping[str, Any],
+    columns: dict[str, Any],
     design: Design | None = None,
     channel: Channel | None = None,
     estimate: Channel | None = None,
 ) -> None:
     """Append one row for each user."""
-    for name in (*COLUMNS, "recipe", "false_alarm"):
-        if name in DERIVED:
-            continue
-        value = columns.get(name, COLUMNS[name][1] if name in COLUMNS else None)
-        value = value.tolist() if hasattr(value, "tolist") else value
-        each = value if isinstance(value, list | tuple | range) else [value] * users
-        rows.setdefault(name, []).extend(each)
+    if not rows:
+        rows.update({name: [] for name in (*_STORED_FILLS, *DESIGN_COLUMNS)})
+    for name, value in (_STORED_FILLS | columns).items():
+        if type(value) not in _SCALARS:
+            value = value.tolist() if hasattr(value, "tolist") else value
+        rows[name] += [value] * users if type(value) in _SCALARS else value
     for user in range(users):
         cells = _design_cells(design, user) if design else {}
         cells |= _channel_cells(channel, user) if channel else {}
         cells |= {"estimated_links": _links(estimate, user)} if estimate else {}
         for name in DESIGN_COLUMNS:
-            rows.setdefault(name, []).append(cells.get(name))
+            rows[name].append(cells.get(name))
 
 
 def _design_cells(design: Design, user: int) -> dict[str, Any]:

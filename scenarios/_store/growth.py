@@ -4,6 +4,7 @@ import dataclasses
 import warnings
 from collections.abc import Collection, Iterator
 
+from .._schema.problem import is_file
 from .._schema.scenario import Scenario
 from .manifest import Manifest
 from .recipes import Recipe, differences, digest, own_keys, shared_keys
@@ -92,7 +93,7 @@ def _change(
     method: str, before: Scenario, after: Scenario, old: dict[str, str], new: dict[str, str]
 ) -> str:
     if old.get(method) != new.get(method):
-        kind = "file" if "file" in after.options.get(method, {}) else "source"
+        kind = "file" if is_file(after, method) else "source"
         return f"the {kind} of method {method!r} has changed since its points were stored"
     return "; ".join(differences(own_keys(before, method, None), own_keys(after, method, None)))
 

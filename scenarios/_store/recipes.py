@@ -9,6 +9,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from .._schema.grid import value_of
+from .._schema.problem import is_file
 from .._schema.scenario import Scenario
 from .._schema.sweep import Address
 
@@ -30,13 +32,14 @@ def shared_keys(variant: Scenario, sweep: Mapping[str, Any]) -> Recipe:
     if variant.snr_db is None:
         keys["snr_db"] = "not given"
     # Every method has its own points at each value of another's option.
-    swept = {key: variant.value_of(key) for key in sweep if Address.of(key).method}
+    swept = {key: value_of(variant, key) for key in sweep if Address.of(key).method}
     return keys | {f"sweep.{key}": _number_as_float(value) for key, value in swept.items()}
 
 
 def own_keys(variant: Scenario, method: str, source: str | None) -> Recipe:
     table = variant.options.get(method, {})
-    keys = {f"options.{method}.{key}": table[key] for key in table if key != "file"}
+    moved = "file" if is_file(variant, method) else None  # its content counts, not its place
+    keys = {f"options.{method}.{key}": table[key] for key in table if key != moved}
     keys = {key: _number_as_float(value) for key, value in keys.items()}
     return keys | {"method": method} | ({"source": source} if source else {})
 

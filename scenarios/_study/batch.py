@@ -1,14 +1,16 @@
 """A few points with all that they need, so that any process can evaluate them."""
 
+import functools
 import itertools
 import operator
+import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from numba.core.event import install_timer
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from solvers import Design
 
@@ -46,7 +48,7 @@ class Batch:
         # SciPy brings a BLAS of its own, which can be limited only once it is loaded.
         import scipy.linalg  # noqa: F401
 
-        with _ONE_AT_A_TIME, threadpool_limits(1, user_api="blas"):
+        with _ONE_AT_A_TIME, _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
             return self._outcome(lambda draw, point: draw.evaluate(point, threads))
 
     def fail(self, cause: str) -> Outcome:
@@ -69,3 +71,9 @@ class Batch:
                     failed += False in rows["passed"][-users:]
         seconds = time.perf_counter() - start - sum(compiling)
         return Outcome(rows, len(self.points), failed, seconds)
+
+
+@functools.lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding them takes milliseconds, and only an import can bring another."""
+    return ThreadpoolController()

@@ -4,7 +4,8 @@ from typing import Any
 
 from simulator import Channel, Impairments, Schedule, coded_rates, error_rates
 
-from .._schema.scenario import ADAPTIVE, Scenario
+from .._schema.problem import ADAPTIVE
+from .._schema.scenario import Scenario
 
 _SHARED = {name: name for name in ("gmi", "sinr_db", "bits_per_symbol", "stop")}
 _SHARED |= {"alphabets": "modulation"}

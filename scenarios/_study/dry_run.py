@@ -12,9 +12,12 @@ from solvers import Infeasible, Problem, solve
 
 from .._schema.grid import Grid
 from .._schema.problem import (
+    NO_DATA,
     POWER_KEYS,
     aware_of,
     coefficients,
+    detections,
+    is_file,
     objective_rows,
     power_limits,
     problem_keys,
@@ -23,6 +26,11 @@ from .._schema.problem import (
 from .._schema.scenario import Scenario
 from .detection import detection_columns
 from .variant import Variant
+
+_SHARED = {
+    **dict.fromkeys(("power", "profile", "weights", "seed"), "give it at the top"),
+    "impairments": "give the table [impairments], and this method aware = true",
+}
 
 
 def require_posed(scenario: Scenario, variant: Variant, channel: Channel) -> None:
@@ -34,11 +42,13 @@ def require_posed(scenario: Scenario, variant: Variant, channel: Channel) -> Non
     for row in rows:
         given: dict[str, Any] = {"profile" if scenario.weights is None else "weights": row}
         Problem(channel, power, **given)
-    if scenario.detections != [("", "")]:
+    if (detection := detections(scenario)[0]) != NO_DATA:
         silence = Schedule([Signal(np.zeros((m, m))) for m in channel.transmit_antennas])
         idle: dict[str, Any] = {"symbols": 1, "seed": 0, "hardware": None, "threads": 1}
-        detection_columns(scenario, channel, silence, *scenario.detections[0], **idle)
+        detection_columns(scenario, channel, silence, *detection, **idle)
     for label in scenario.methods:
+        for key in scenario.options.get(label, {}).keys() & _SHARED:
+            raise ValueError(f"options.{label}.{key}: all methods share this; {_SHARED[key]}")
         if "estimate" in aware_of(scenario, label) and scenario.impairments.estimate_error:
             raise ValueError(
                 f"{label} cannot be aware of estimate_error, whose size depends on the unknown "
@@ -48,7 +58,8 @@ def require_posed(scenario: Scenario, variant: Variant, channel: Channel) -> Non
         posed = variant.arguments(label, weights, power) | variant.knowledge(label)
         try:
             Problem(channel, power, **posed)
-            _require_accepted(scenario, channel, *variant.method(label), posed)
+            if not is_file(scenario, label):
+                _require_accepted(scenario, channel, *variant.method(label), posed)
         except ValueError as error:
             hint = ". A function of your own needs --plugin" * str(error).startswith(
                 "unknown method"

@@ -1,5 +1,6 @@
 """Users' functions as methods: finding them in a plugin, and sending them to workers."""
 
+import contextlib
 import functools
 import importlib.util
 import pickle
@@ -64,31 +65,34 @@ class Portable:
 
     def pack(self) -> bytes:
         """The function as it is when first asked for."""
-        if self._packed:
-            return self._packed
-        import cloudpickle
-
-        registered = cloudpickle.list_registry_pickle_by_value()
-        own = [
-            module
-            for name, module in list(sys.modules.items())
-            if is_users(module) and module.__name__ == name and name not in registered
-        ]
-        for module in own:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            self._packed = cloudpickle.dumps(self._function)
-        except Exception as error:
-            raise ValueError(
-                f"method {self._name!r} cannot be sent to workers ({error}); use 1 worker"
-            ) from error
-        finally:
-            for module in own:
-                cloudpickle.unregister_pickle_by_value(module)
+        if not self._packed:
+            try:
+                self._packed = _packed(self._function)
+            except Exception as error:
+                raise ValueError(
+                    f"method {self._name!r} cannot be sent to workers ({error}); use 1 worker"
+                ) from error
         return self._packed
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_name": self._name, "_function": None, "_packed": self.pack()}
+
+
+def _packed(function: Any) -> bytes:
+    import cloudpickle
+
+    registered = cloudpickle.list_registry_pickle_by_value()
+    own = [
+        module
+        for name, module in list(sys.modules.items())
+        if is_users(module) and module.__name__ == name and name not in registered
+    ]
+    with contextlib.suppress(Exception), contextlib.ExitStack() as stack:
+        for module in own:
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(function)
+    return cloudpickle.dumps(function)  # the workers may still be able to import those modules
 
 
 @functools.lru_cache(maxsize=32)

@@ -12,6 +12,7 @@ from simulator._common.arguments import unknown
 from .._formats.text import PathLike, read_text
 from .._schema.bundled import bundled_file, bundled_names
 from .._schema.channel_tables import ChannelFile
+from .._schema.problem import is_file
 from .._schema.scenario import Scenario
 from .._schema.toml_text import parse_toml, without_comments
 from .._schema.values import fold_keys
@@ -112,6 +113,6 @@ def _with_files(scenario: Scenario, found: Callable[[str, str | None], Path]) ->
     tables = {
         method: table | {"file": found(str(table["file"]), method)}
         for method, table in scenario.options.items()
-        if scenario.is_file(method)
+        if is_file(scenario, method)
     }
     return scenario.replace(options=scenario.options | tables) if tables else scenario

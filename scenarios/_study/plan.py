@@ -2,23 +2,26 @@
 
 import functools
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from simulator import Channel
 
 from .._schema.channel_tables import Draws
-from .._schema.grid import Grid
-from .._schema.problem import coefficients
+from .._schema.grid import MAX_ROWS, Grid
+from .._schema.problem import coefficients, is_file
 from .._schema.scenario import Scenario
-from .._store.manifest import Manifest
+from .._store.manifest import Manifest, file_sha256
 from .dry_run import require_posed, require_used
 from .functions import Portable
 from .source import source_digest
 from .variant import Variant
 
-MAX_ROWS = 2 * 10**7
+if TYPE_CHECKING:
+    from .design_files import FileMethod
+
 MAX_CHANNEL_ENTRIES = 10**10
 MAX_TOTAL_SYMBOLS = 10**14
 LEAST_FALSE_ALARM = 1e-12
@@ -37,6 +40,7 @@ class Point(NamedTuple):
     modulation: str  # this and the receiver are empty without error rates
     receiver: str
     recipe: str
+    given: Callable[..., Any] | None  # returns the design, if the method is a file
 
 
 class Plan:
@@ -59,6 +63,10 @@ class Plan:
             self.variants.append(variant)
         require_used(self._grid)
         sources = {name: source_digest(f) for name, f in scenario.functions.items()}
+        self._files = {
+            name: self._file(name) for name in scenario.methods if is_file(scenario, name)
+        }
+        sources |= {name: file_sha256(method.keys.file) for name, method in self._files.items()}
         users = max(variant.users for variant in self.variants)
         self.manifest = Manifest.new(scenario, self.points, users, sources)
         self._coefficients = functools.lru_cache(maxsize=1024)(self._coefficients_at)
@@ -72,6 +80,7 @@ class Plan:
         place = map(int, np.unravel_index(number, self._shape))
         draw, variant, snr, objective, method, detection = place
         methods = self.scenario.methods
+        file = self._files.get(methods[method])
         return Point(
             number,
             draw,
@@ -82,10 +91,16 @@ class Plan:
             methods[method],
             *self._grid.detections[detection],
             self.manifest.recipes[variant * len(methods) + method],
+            file.at(draw, variant, snr, objective) if file else None,
         )
 
     def channel_of(self, number: int) -> Channel:
         return self.channels[self._grid.variant_of(number)][number // self._grid.points_a_draw]
+
+    def _file(self, method: str) -> "FileMethod":
+        from .design_files import FileMethod  # most studies need no reader of files
+
+        return FileMethod(method, self._grid, self.channels)
 
     def _coefficients_at(self, variant: int, objective: int, method: str) -> tuple[float, ...]:
         keys, row = self._grid.variants[variant], self._grid.objectives[objective]

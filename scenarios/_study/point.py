@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator import Channel, Impairments, symbols_needed
+from simulator import Channel, symbols_needed
 from solvers import Design, Infeasible, Problem, solve
 
 from .._schema.problem import power_limits
@@ -93,7 +93,7 @@ class Draw:
     def _design(self, point: Point) -> tuple[Design, Columns]:
         variant, power = self._variant, power_limits(self._scenario, self.channel, point.snr_db)
         posed = variant.arguments(point.method, point.coefficients, power)
-        method, options = variant.method(point.method)
+        method, options = (point.given, {}) if point.given else variant.method(point.method)
         known = variant.knowledge(point.method)
         design = nominal = solve(
             variant.extended(self.estimate or self.channel),
@@ -120,13 +120,15 @@ class Draw:
         }
 
     def _powers(self, design: Design) -> Columns:
-        radiated = (self._hardware or Impairments()).radiated
-        slots, signals = radiated(design.slots), radiated(design.signals[:])[0].signals
-        return {
-            "power_used": [signal.power / design.channel.uses for signal in signals],
-            "mean_power": slots.mean_power / design.channel.uses,
-            "peak_power": slots.peak_power / design.channel.uses,
-        }
+        slots, signals, uses = design.slots, design.signals[:], design.channel.uses
+        if self._hardware:
+            slots = self._hardware.radiated(slots)
+            signals = tuple(self._hardware.radiated(signals)[0].signals)
+        used = [signal.power / uses for signal in signals]
+        if len(slots) == 1:
+            return dict.fromkeys(("power_used", "mean_power", "peak_power"), used)
+        mean, peak = slots.mean_power / uses, slots.peak_power / uses
+        return {"power_used": used, "mean_power": mean, "peak_power": peak}
 
     def _simulated(self, point: Point, design: Design, threads: int | None) -> Columns:
         symbols, precision = self._scenario.symbols, self._scenario.precision

@@ -10,8 +10,8 @@ from simulator._common.arguments import RealArray
 from .._schema.channel_tables import Draws
 from .._schema.fading import FadingDraws
 from .._schema.options import keywords
-from .._schema.problem import POWER_KEYS, aware_of, objective_kind, problem_keys
-from .._schema.scenario import PROBLEM_KEYS, Scenario
+from .._schema.problem import POWER_KEYS, aware_of, objective_kind, own_options, problem_keys
+from .._schema.scenario import Scenario
 from .functions import Portable
 
 
@@ -68,12 +68,9 @@ class Variant:
 
     def method(self, label: str) -> tuple[Any, dict[str, Any]]:
         """The name or the function to give `solve`, and its options."""
-        table = self.scenario.options.get(label, {})
-        options = keywords(
-            {key: table[key] for key in table if key not in (*PROBLEM_KEYS, "aware")}
-        )
+        options = keywords(own_options(self.scenario, label))
         if label not in self._functions:
-            return table.get("method", label), options
+            return self.scenario.options.get(label, {}).get("method", label), options
         function = self._functions[label].function
         typed = {name.lower(): name for name in inspect.signature(function).parameters}
         return function, {typed.get(key, key): value for key, value in options.items()}

@@ -85,6 +85,8 @@ def test_bad_keys_are_named_before_anything_is_written(keys, message, tmp_path):
         model(users=100, antennas=200),
         {"snr_db": range(10**12)},
         {"snr_db": {"start": 0, "stop": 30, "step": 1e-12}},
+        {"snr_db": range(300), "region": 10**5, "sweep": {"cross_gain": range(10**4)}},
+        {"coding": {"k": 4000, "n": 8000, "blocks": 10**9}} | model(draws=100),
         {"symbols": 1e30},
         model(draws=10**4) | {"symbols": 10**12},
         {"symbols": None, "precision": 1e-9},

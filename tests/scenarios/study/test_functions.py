@@ -57,6 +57,13 @@ def test_a_function_is_labelled_swept_and_stored_like_any_method(tmp_path):
     assert export_results(tmp_path / "out", tmp_path / "out.mat")
 
 
+def test_replacing_a_method_drops_the_function_that_it_stood_for():
+    study = Scenario(**explicit(methods={"A": defined(SOURCE)}, options={"a": {"turn": 1}}))
+    assert study.replace(seed=1, methods=["a", "tdma"]).functions == study.functions
+    assert not study.replace(methods={"A": "tdma"}).functions
+    assert not study.replace(options={"a": {"method": "tdma"}}).functions
+
+
 def test_every_way_to_name_a_function():
     def level(problem, power=1, gain=1):
         return [Signal(gain * power)]

@@ -135,7 +135,7 @@ def test_only_the_point_that_keeps_killing_its_worker_is_blamed(monkeypatch):
     monkeypatch.setattr("scenarios._study.run.LocalPool", Threads)
     with pytest.warns(UserWarning, match="1 of 12 points.*died twice"):
         frame = run(fading(), workers=2)
-    assert frame.point[~frame.passed].tolist() == [5, 5]
+    assert frame.point[frame.status == "error"].tolist() == [5, 5]
     assert len(frame) == 24
 
 
