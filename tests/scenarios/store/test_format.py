@@ -1,4 +1,4 @@
-"""The folders format-1* were written by igsim 0.1.0. Never write them again: they must open."""
+"""The folders format-* were written by releases. Never write them again: they must open."""
 
 import shutil
 from pathlib import Path
@@ -104,3 +104,25 @@ def test_an_unfinished_one_resumes_and_grows_around_its_points(tmp_path, monkeyp
     measured = ["rate_estimate", "rate_low", "rate_high", "p_value"]
     pd.testing.assert_frame_equal(grown.drop(columns=measured), whole.drop(columns=measured))
     assert set(old.rate_estimate) < set(grown.rate_estimate)
+
+
+def test_a_grown_folder_of_format_2_opens_and_grows(tmp_path, monkeypatch):
+    """It began with one draw and one floor, and its method Ours was then changed."""
+    folder = shutil.copytree(Path(__file__).with_name("format-2"), tmp_path / "old")
+    frame, scenario = load_results(folder), load_scenario(folder)
+    points = frame[frame.user == 0]
+    assert points.point.tolist() == list(range(8))
+    assert points.label.tolist() == ["Coded", "Ours"] * 4
+    assert points.min_rates.tolist() == [9, 9, 0.1, 0.1] * 2
+    assert (points.status == "infeasible").tolist() == [True, True, False, False] * 2
+    for _, rows in frame[frame.status != "infeasible"].groupby("point"):
+        design, hardware = load_design(folder, rows), Impairments(transmit_evm=0.1)
+        np.testing.assert_allclose(
+            rates(design.channel, design.slots, impairments=hardware), rows.rate
+        )
+    assert load_design(folder, point=2).slots.peak_power.max() > 10
+    assert load_design(folder, point=3).signals[0].pseudo_covariance.any()
+    solves = count_solves(monkeypatch)
+    grown = run(scenario.replace(snr_db=[10, 0]), folder, workers=1)
+    assert len(solves) == 8
+    np.testing.assert_array_equal(grown.rate_estimate[grown.snr_db == 10], frame.rate_estimate)

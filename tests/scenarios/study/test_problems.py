@@ -49,6 +49,23 @@ def test_keys_reach_the_problem_and_a_method_may_have_its_own(tmp_path):
     assert load_scenario(tmp_path).model_dump() == study.model_dump()
 
 
+def test_hull_and_coded_time_sharing_stand_beside_one_slot(tmp_path):
+    methods = ["proper", {"Hull": "proper", "Coded": "proper"}]
+    options = {"Hull": {"time_sharing": "hull"}, "Coded": {"time_sharing": "coded"}}
+    keys = {"channel": {"matrix": [[1, 30], [30, 1]]}, "sweep": {"coded.peak_power": [15, 100]}}
+    frame = run(explicit(methods=methods, options=options, **keys), tmp_path, workers=1)
+    assert frame.passed.all()
+    assert frame.problem.nunique() == 1
+    # Interference this strong leaves only taking turns, at the highest power allowed.
+    shared = frame[(frame.user == 0) & (frame.method != "proper")]
+    peaks = np.array([10, 15, 10, 20])
+    np.testing.assert_allclose(shared.value, np.log2(1 + peaks), atol=2e-3)
+    np.testing.assert_allclose(shared.peak_power, peaks, rtol=0.05)
+    np.testing.assert_allclose(shared.mean_power, peaks / 2, rtol=0.01)
+    slots = load_design(tmp_path, label="Coded", swept_peak_power=100).slots
+    np.testing.assert_allclose(slots.mean_power, frame.mean_power[-2:])
+
+
 def test_an_infeasible_point_is_an_outcome(tmp_path, recwarn):
     study = explicit(methods=full, min_rates=[1, 0], sweep={"min_rates[0]": [3, 4]}, **APART)
     frame = run(study, tmp_path, workers=1)
