@@ -57,7 +57,7 @@ def memory():
 def crossings():
     """The larger alphabet's goodput over the smaller one's, by a real stream's capacity."""
     for bits in range(1, len(MODULATIONS)):
-        for capacity in bits - np.array([0.45, 0.3, 0.15, 0]):
+        for capacity in bits + np.array([-0.15, 0, 0.15, 0.3]):
             snr_db = 10 * np.log10(4**capacity - 1)
             small, large = (
                 at(snr_db, modulation=name, target_bler=0.03, blocks=1).code_rate * count

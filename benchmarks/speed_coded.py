@@ -33,7 +33,7 @@ def igsim(blocks, seed, threads=None):
 def igsim_without_stop(blocks, seed):
     """What `coded_rates` runs, with every block taking all the iterations."""
     streams = Streams(CHANNEL, SIGNALS, named("qpsk", 1), "widely-linear", None)
-    run = Blocks(streams, 1.0, {0: CODE}, Decoding(ITERATIONS, stop_early=False), source_from(seed))
+    run = Blocks(streams, 1.0, Decoding(ITERATIONS, stop_early=False), source_from(seed), {0: CODE})
     run.send_up_to(blocks, None, Progress(blocks, show=False))
     return run.errors[0]
 

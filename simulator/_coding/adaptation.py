@@ -59,7 +59,7 @@ def choose_codes(
     with Progress(len(senders), show, _codes_chosen) as line:
         for index, user in senders:
             streams, source = slots[index], source_from(seed, _TRIAL_SLOTS + index)
-            start_trial = functools.partial(Blocks, streams, 1.0, decoding=decoding, source=source)
+            start_trial = functools.partial(Blocks, streams, 1.0, decoding, source, trial=True)
             n = max(1, length // streams.bits_of(user)) * streams.bits_of(user)
             if code := _highest_rate(start_trial, user, n, target, threads, line):
                 codes[index][user] = code

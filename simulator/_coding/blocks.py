@@ -19,6 +19,7 @@ from .encoder import Bits
 from .ldpc import COST_OF_A_CODED_BIT, LDPC
 
 _ROUNDING = 64  # of a chunk's symbols: a multiple of the lanes of every processor
+_CUTS_OF_A_TRIAL = 4  # its chunks are so much shorter, since most trials end after few blocks
 
 
 class Decoding(NamedTuple):
@@ -37,9 +38,11 @@ class Blocks:
         self,
         streams: Streams,
         share: float,
-        codes: Mapping[int, LDPC],
         decoding: Decoding,
         source: Source,
+        codes: Mapping[int, LDPC],
+        *,
+        trial: bool = False,
     ) -> None:
         self.streams, self.share, self.codes, self.sent = streams, share, codes, 0
         self.errors = np.zeros(len(streams.rows), dtype=np.int64)
@@ -53,6 +56,7 @@ class Blocks:
         self._longest = max(self.lengths.values(), default=1)
         coded_bits = sum(code.n for code in codes.values())
         self._cost = self._longest * self._link.cost + COST_OF_A_CODED_BIT * coded_bits
+        self._cost *= _CUTS_OF_A_TRIAL if trial else 1
         self.unit = Chunks.plan(1, self._cost, 1, Progress(1, show=False), least=1).length
 
     def send_up_to(self, blocks: int, threads: int | None, progress: Progress) -> None:
@@ -102,10 +106,11 @@ class Blocks:
         random = np.random.default_rng([*self._source, user, first])
         blocks, size = -(-samples.shape[1] // length), length * streams.bits_of(user)
         messages = _random_bits(random, blocks, code.k)
-        codewords = _random_bits(random, blocks, size)
+        codewords = np.empty((blocks, size), dtype=np.int8)
+        codewords[:, code.n :] = _random_bits(random, blocks, size - code.n)
         encoder.encode(code._graph, code._sums, messages, codewords)
         for row, parts in zip(streams.loaded(user), self._parts[user], strict=True):
-            modem.modulate(codewords, streams.bits[row], parts, length, samples[row])
+            modem.modulate(codewords, parts, length, samples[row])
         for row in streams.idle(user):
             samples[row] = random.choice(amplitudes(streams.alphabet_bits[row]), samples.shape[1])
         return messages, codewords
@@ -116,8 +121,8 @@ class Blocks:
         code, length, detector = self.codes[user], self.lengths[user], self.streams.detector
         llrs = np.empty(codewords.shape, dtype=np.float32)
         for row, parts in zip(self.streams.loaded(user), self._parts[user], strict=True):
-            arguments = detector, row, samples[row], parts, length
-            modem.demodulate(*arguments, codewords, llrs, histograms[row])
+            arguments = detector.tables[row], detector.steps_per_unit[row], samples[row]
+            modem.demodulate(*arguments, parts, length, codewords, llrs, histograms[row])
         decoded = np.empty((len(llrs), code.k), dtype=np.int8)
         decoder.decode(code._layout, llrs, *self._decoding, decoded)
         return decoded

@@ -113,7 +113,7 @@ def coded_rates(
         streams = [Streams(channel, s.signals, loading, receiver, impairments) for s in slots]
         codes = choose_codes(streams, length, target, decoding, seed, threads, progress)
     runs = [
-        Blocks(streams[index], slot.share, codes[index], decoding, source_from(seed, index))
+        Blocks(streams[index], slot.share, decoding, source_from(seed, index), codes[index])
         for index, slot in enumerate(slots)
     ]
     limits = [blocks if run.codes else 0 for run in runs]

@@ -42,7 +42,7 @@ class Layout(NamedTuple):
 
 
 def layout_for(graph: Graph) -> Layout:
-    lifting = graph.lifting
+    graph, lifting = _sparse_rows_first(graph), graph.lifting
     checks = -(-lifting // SINGLES) * SINGLES
     turns, turns_before = np.zeros(graph.width, dtype=np.int64), np.zeros_like(graph.shifts)
     for _ in range(2):  # a column's first edge finds it as the last one left it
@@ -63,6 +63,14 @@ def layout_for(graph: Graph) -> Layout:
         message=places.ravel()[: graph.k],
         fillers=places.ravel()[graph.k : graph.message_columns * lifting],
     )
+
+
+def _sparse_rows_first(graph: Graph) -> Graph:
+    """Their messages are the surest while the first two columns are unknown, which saves passes."""
+    rows = sorted(np.split(np.arange(len(graph.columns)), graph.row_starts[1:-1]), key=len)
+    edges, row_starts = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
+    columns, shifts = graph.columns[edges], graph.shifts[edges]
+    return graph._replace(row_starts=row_starts, columns=columns, shifts=shifts)
 
 
 @compiled()
@@ -106,8 +114,10 @@ def _load(layout: Layout, llrs: Singles, beliefs: Singles) -> None:
         beliefs[place] = np.inf
     for column in range(layout.width):
         start = column * (layout.lifting + layout.checks)
-        for at in range(start, start + layout.checks):
-            beliefs[np.uint64(at + layout.lifting)] = beliefs[np.uint64(at)]
+        for at in range(start + layout.lifting, start + SINGLES):  # if shorter than a vector
+            beliefs[at] = beliefs[at - layout.lifting]
+        for at in range(start, start + layout.checks, SINGLES):
+            store(beliefs, at + layout.lifting, load_singles(beliefs, at))
 
 
 @compiled(inline="always")

@@ -19,7 +19,7 @@ from .graph import Graph, base_graph_for, graph_for, lifting_for
 MIN_K, MAX_K = 12, 8448
 MIN_RATE, MAX_RATE = Fraction(30, 1024), Fraction(95, 100)  # as in TS 38.214
 MAX_ITERATIONS = 1000
-COST_OF_A_CODED_BIT = 512  # in the multiply-adds that `Chunks` counts
+COST_OF_A_CODED_BIT = 128  # in the multiply-adds that `Chunks` counts
 
 _MAX_K_OF_GRAPH_2 = 3840
 

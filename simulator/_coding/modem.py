@@ -13,7 +13,6 @@ from .._common.compilation import kernel
 from .._detection.decisions import send_and_filter
 from .._detection.demapper import MAX_BITS, interpolate, locate
 from .._detection.gmi import bin_of
-from .._detection.streams import Detector
 from .._loop.generator import Source, level_spacing
 from .._loop.lanes import LANES, load, store
 from .._loop.link import Indices, Link
@@ -22,25 +21,29 @@ from .decoder import Singles
 from .encoder import Bits
 
 
-def interleaver(bits: Indices) -> Indices:
-    """Entry (stream, bit) is the part of the codeword that this bit of the stream carries."""
+def interleaver(bits: Indices) -> list[Indices]:
+    """For each stream, the part of the codeword that each of its bits carries, the sign first."""
     used = np.arange(MAX_BITS)[:, None] < bits
-    return np.ascontiguousarray((used.cumsum().reshape(used.shape) - 1).T)
+    parts = used.cumsum().reshape(used.shape) - 1
+    return [parts[:count, stream].copy() for stream, count in enumerate(bits)]
 
 
 @kernel
-def modulate(codewords: Bits, bits: int, parts: Indices, length: int, out: RealArray) -> None:
-    """One stream's amplitudes, for blocks of `length` symbols one after another."""
-    spacing, middle = level_spacing(1 << bits), ((1 << bits) - 1) / 2
+def modulate(codewords: Bits, parts: Indices, length: int, out: RealArray) -> None:
+    """Turn the zeros of `out` into one stream's amplitudes, for blocks of `length` symbols."""
+    bits = len(parts)
+    spacing = level_spacing(1 << bits)
     for block in range(len(codewords)):
-        start = block * length
-        own = out[start : start + length]
-        for symbol in range(len(own)):
-            index = binary = 0
-            for bit in range(bits):  # a binary digit is the sum of the Gray digits up to it
-                binary ^= codewords[block, np.uint64(parts[bit] * length + symbol)]
-                index = 2 * index + binary
-            own[symbol] = (index - middle) * spacing
+        own = out[block * length : (block + 1) * length]
+        for bit in range(
+            bits - 1, -1, -1
+        ):  # each Gray digit mirrors the alphabet of the later ones
+            part, centre = (
+                codewords[block, parts[bit] * length :],
+                spacing * 2.0 ** (bits - bit - 2),
+            )
+            for symbol in range(len(own)):
+                own[symbol] = (2 * part[symbol] - 1) * (centre - own[symbol])
 
 
 @kernel
@@ -58,8 +61,8 @@ def estimate_in_place(
 
 @kernel
 def demodulate(
-    detector: Detector,
-    row: int,
+    tables: RealArray,
+    per_unit: float,
     estimates: RealArray,
     parts: Indices,
     length: int,
@@ -68,14 +71,13 @@ def demodulate(
     histogram: RealArray,
 ) -> None:
     """Write one stream's LLRs; the `codewords` only serve to sign them in the `histogram`."""
-    tables, per_unit = detector.tables, detector.steps_per_unit[row]
     for block in range(len(llrs)):
-        for bit in range(detector.bits[row]):
-            start = parts[bit] * length
+        found = estimates[block * length :]
+        for bit in range(len(parts)):
+            start, table = parts[bit] * length, tables[bit]
             own, sent = llrs[block, start : start + length], codewords[block, start:]
-            found = estimates[block * length :]
             for symbol in range(length):
                 left, along = locate(found[symbol], per_unit)
-                llr = interpolate(tables, row, bit, left, along)
-                own[symbol] = llr
-                histogram[np.uint64(bin_of(llr, sent[symbol]))] += 1
+                own[symbol] = interpolate(table, left, along)
+            for symbol in range(length):
+                histogram[np.uint64(bin_of(own[symbol], sent[symbol]))] += 1

@@ -46,7 +46,7 @@ def step_size(link: Link) -> int:
     return int(2 * link.d_rows[-1] + link.x_rows[-1] + link.y_rows[-1]) * LANES
 
 
-@kernel
+@compiled(inline="always")
 def send_and_filter(
     link: Link, filters: RealArray, source: Source, symbol: int, work: RealArray, d: int
 ) -> int:
@@ -101,7 +101,7 @@ def _decide(
                     left, along = locate(estimate, per_unit)
                     for bit in range(bits):
                         wrong += (flips >> bit) & 1
-                        llr = interpolate(detector.tables, row, bit, left, along)
+                        llr = interpolate(detector.tables[row, bit], left, along)
                         work[row * BINS + bin_of(llr, label >> (bits - 1 - bit))] += 1
                     work[wrong_in_all + lane] += wrong
                     _tally(out, row, wrong)

@@ -50,13 +50,13 @@ def llr_table(bits: int, sinr: float) -> tuple[RealArray, float]:
 @compiled(inline="always")
 def locate(estimate: float, per_unit: float) -> tuple[int, float]:
     """The step of the grid in which an estimate lies, and how far along it."""
-    place = estimate * per_unit
-    left = math.floor(min(max(place, -_STEPS), _STEPS - 1.0))
-    return left + _STEPS, place - left
+    place = estimate * per_unit + _STEPS
+    left = int(min(max(place, 0.0), 2 * _STEPS - 1.0))
+    return left, place - left
 
 
 @compiled(inline="always")
-def interpolate(tables: RealArray, row: int, bit: int, left: int, along: float) -> float:
-    """One bit's LLR, from the stacked tables of all rows and what `locate` gave."""
-    low = tables[row, bit, np.uint64(left)]
-    return low + along * (tables[row, bit, np.uint64(left + 1)] - low)
+def interpolate(llrs: RealArray, left: int, along: float) -> float:
+    """One bit's LLR, from its row of the table and what `locate` gave."""
+    low = llrs[np.uint64(left)]
+    return low + along * (llrs[np.uint64(left + 1)] - low)
