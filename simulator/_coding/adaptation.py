@@ -22,7 +22,7 @@ _HIGHEST_RATE = Fraction(948, 1024)  # of the standard's tables
 
 # The capacities of a real stream, in bits, above which 2, 3, 4 and 5 coded bits deliver most.
 # `benchmarks/coded_link.py` measures where the alphabets' goodputs cross.
-_CROSSINGS = (0.85, 1.8, 2.85, 3.9)
+_CROSSINGS = (0.93, 2.03, 3.1, 4.07)
 # A stream below this capacity and below this part of the best one's costs more than it carries.
 _WEAK_CAPACITY, _WEAK_PART = 0.1, 1 / 3
 
