@@ -164,3 +164,44 @@ def test_slots_and_extensions_count_bits_per_channel_use():
 def test_bad_arguments_are_refused(keywords, cause):
     with pytest.raises(ValueError, match=cause):
         error_rates(ALONE, [Signal(1)], **keywords)
+
+
+def test_every_count_is_that_of_the_samples():
+    channel, n = Channel([[1, 0.2], [0.1j, 1]]), 3001
+    signals = [Signal(30), Signal(8, 8)]
+    precoders = [Precoder.eigenbeams(signal) for signal in signals]
+    d, _, y = all_samples(channel, precoders, n, modulation="64qam")
+    sent = np.array([d[1][0].real]) * np.sqrt(42)
+    # User 1 gets a real signal in circular interference, so the real part is its best estimate.
+    estimates = y[1].real * np.sqrt(42) / 4
+    gray = np.array([0, 1, 3, 2, 6, 7, 5, 4])
+    labels = [gray[np.digitize(values, np.arange(-6, 7, 2))] for values in (sent, estimates)]
+    wrong = np.bitwise_count(labels[0] ^ labels[1]).astype(int)
+    for per_stream in (False, True):
+        row = error_rates(channel, signals, "64qam", symbols=n, per_stream=per_stream).iloc[-1]
+        assert (row.bit_errors, row.symbol_errors) == (wrong.sum(), np.count_nonzero(wrong))
+        assert (row.bits, row.symbols, row.user) == (3 * n, n, 1)
+    measured = 21 / np.mean((estimates - sent) ** 2)
+    assert row.sinr_db_estimate == pytest.approx(10 * np.log10(measured))
+
+
+def test_the_limits_follow_the_spread_of_a_symbols_wrong_bits():
+    channel, n = Channel([[1, 3 + 3j], [0, 1]]), 20_000
+    signals = [Signal(100), Signal(20, 20)]
+    precoders = [Precoder.eigenbeams(signal) for signal in signals]
+    d, _, y = all_samples(channel, precoders, n, modulation="qpsk")
+    wrong = (d[0].real * y[0].real < 0).astype(int) + (d[0].imag * y[0].imag < 0)
+    row = error_rates(channel, signals, "qpsk", "linear", n).iloc[0]
+    assert (row.bit_errors, row.symbol_errors) == (wrong.sum(), np.count_nonzero(wrong))
+    assert row.high - row.low == pytest.approx(1.96 * wrong.std() / np.sqrt(n), rel=0.01)
+
+
+def test_a_stream_below_a_millionth_of_the_strongest_carries_no_data():
+    for weak, count in [(1.1e-6, 2), (0.9e-6, 1)]:
+        signals = [Signal(50 * (1 + weak), 50 * (1 - weak))]
+        assert error_rates(ALONE, signals, symbols=1).streams[0] == count
+
+
+def test_by_default_a_million_symbols_of_qpsk_are_sent_with_seed_zero():
+    given = error_rates(ALONE, [Signal(1, 1)], "qpsk", "widely-linear", 10**6, 0, per_stream=False)
+    pd.testing.assert_frame_equal(error_rates(ALONE, [Signal(1, 1)]), given)
