@@ -58,7 +58,7 @@ def sionna_link():
         return int((decoder(llrs) != bits).any(dim=1).sum())
 
     batch(4)
-    size = min((8, 16, 32, 64, 128), key=lambda size: timed(batch, size)[0] / size)
+    size = min((4, 8, 16, 32, 64), key=lambda size: timed(batch, size)[0] / size)
     return lambda blocks, _: sum(batch(size) for _ in range(blocks // size))
 
 
@@ -76,7 +76,7 @@ def main():
     }
     igsim(100, 0)
     if importlib.util.find_spec("sionna"):
-        contenders["Sionna"] = sionna_link(), 256
+        contenders["Sionna"] = sionna_link(), 192
     results = {name: [] for name in contenders}
     for seed in range(ROUNDS):
         for name, (run, blocks) in contenders.items():

@@ -49,8 +49,12 @@ class Blocks:
         self.histograms = np.zeros((len(streams.bits), BINS))
         # Random bits fill up a block's last symbol.
         self.lengths = {user: -(-code.n // streams.bits_of(user)) for user, code in codes.items()}
+        loaded = {user: streams.loaded(user) for user in codes}
         self._parts = {
-            user: modem.interleaver(streams.bits[streams.loaded(user)]) for user in codes
+            user: dict(
+                zip(rows, modem.interleaver(streams.bits[rows], streams.sinrs[rows]), strict=True)
+            )
+            for user, rows in loaded.items()
         }
         self._link, self._decoding, self._source = streams.link(given=codes), decoding, source
         self._longest = max(self.lengths.values(), default=1)
@@ -109,7 +113,7 @@ class Blocks:
         codewords = np.empty((blocks, size), dtype=np.int8)
         codewords[:, code.n :] = _random_bits(random, blocks, size - code.n)
         encoder.encode(code._graph, code._sums, messages, codewords)
-        for row, parts in zip(streams.loaded(user), self._parts[user], strict=True):
+        for row, parts in self._parts[user].items():
             modem.modulate(codewords, parts, length, samples[row])
         for row in streams.idle(user):
             samples[row] = random.choice(amplitudes(streams.alphabet_bits[row]), samples.shape[1])
@@ -120,7 +124,7 @@ class Blocks:
     ) -> Bits:
         code, length, detector = self.codes[user], self.lengths[user], self.streams.detector
         llrs = np.empty(codewords.shape, dtype=np.float32)
-        for row, parts in zip(self.streams.loaded(user), self._parts[user], strict=True):
+        for row, parts in self._parts[user].items():
             arguments = detector.tables[row], detector.steps_per_unit[row], samples[row]
             modem.demodulate(*arguments, parts, length, codewords, llrs, histograms[row])
         decoded = np.empty((len(llrs), code.k), dtype=np.int8)

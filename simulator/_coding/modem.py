@@ -2,8 +2,8 @@
 
 The interleaver is that of TS 38.212, 5.4.2.2: a codeword is cut into as many *parts* as a symbol
 has bits, and symbol ``j`` takes bit ``j`` of each. The first parts, which hold the message, go to
-the streams' signs, the next to their second bits, and so on. On one proper antenna that is the
-standard's QAM. Arrays of samples have a row for each row of the codewords ``d``.
+the most reliable bits. On streams that are alike those are the signs, then the second bits, and so
+on, as in the standard's QAM. Arrays of samples have a row for each row of the codewords ``d``.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from .._common.arguments import RealArray
 from .._common.compilation import kernel
 from .._detection.decisions import send_and_filter
-from .._detection.demapper import MAX_BITS, interpolate, locate
+from .._detection.demapper import interpolate, locate
 from .._detection.gmi import bin_of
 from .._loop.generator import Source, level_spacing
 from .._loop.lanes import LANES, load, store
@@ -21,11 +21,16 @@ from .decoder import Singles
 from .encoder import Bits
 
 
-def interleaver(bits: Indices) -> list[Indices]:
+def interleaver(bits: Indices, sinrs: RealArray) -> list[Indices]:
     """For each stream, the part of the codeword that each of its bits carries, the sign first."""
-    used = np.arange(MAX_BITS)[:, None] < bits
-    parts = used.cumsum().reshape(used.shape) - 1
-    return [parts[:count, stream].copy() for stream, count in enumerate(bits)]
+    # Each bit of a stream moves the amplitude half as far as the one before it.
+    strengths = [
+        sinr / 4.0 ** np.arange(count) / (1 - 4.0**-count)
+        for count, sinr in zip(bits, sinrs, strict=True)
+    ]
+    # In single precision, so that round-off does not reorder streams that are alike.
+    order = np.argsort(-np.concatenate(strengths).astype(np.float32), kind="stable")
+    return np.split(np.argsort(order), bits.cumsum()[:-1])
 
 
 @kernel

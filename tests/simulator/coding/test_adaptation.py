@@ -48,6 +48,12 @@ def test_a_weak_stream_carries_little_or_nothing():
     assert table.stop.tolist() == ["blocks"] * 4 + ["outage"] * 2
 
 
+def test_a_weak_second_stream_adds_to_the_goodput():
+    one, two = (coded_rates(ALONE, [Signal(128 + w, 128 - w)], **QUICK).iloc[0] for w in (0, 0.2))
+    assert two.modulation == "256qam+qpsk"
+    assert two.code_rate * 5 > one.code_rate * 4
+
+
 def test_a_given_alphabet_is_kept_up_to_the_highest_rate():
     row = coded_rates(ALONE, [Signal(1000)], modulation="16qam", **QUICK).iloc[0]
     assert (row.modulation, row.k, row.bler) == ("16qam", 600 * 948 // 1024, 0)

@@ -72,8 +72,16 @@ def test_a_link_in_plain_numpy_loses_as_many_blocks(bits, snr_db):
     assert_alike(alone(snr_db, code, f"{4**bits}qam", blocks=1500), expected)
 
 
-def test_the_interleaver_gives_the_first_parts_to_the_signs():
-    assert [p.tolist() for p in modem.interleaver(np.array([3, 1, 2]))] == [[0, 3, 5], [1], [2, 4]]
+@pytest.mark.parametrize(
+    ("bits", "sinrs", "parts"),
+    [
+        ([3, 3], [50, 50 + 1e-12], [[0, 2, 4], [1, 3, 5]]),  # the standard's order
+        ([1, 2], [0.3, 7], [[2], [0, 1]]),
+        ([2, 1], [7, 2], [[0, 2], [1]]),
+    ],
+)
+def test_the_interleaver_gives_the_first_parts_to_the_most_reliable_bits(bits, sinrs, parts):
+    assert [own.tolist() for own in modem.interleaver(np.array(bits), np.array(sinrs))] == parts
 
 
 def test_aligned_interference_costs_nothing_but_the_linear_receiver_loses_all():
