@@ -11,6 +11,7 @@ from .variable import Refused
 
 SAMPLE_LINES = 50
 
+_TELLING_CHARACTERS = 10_000
 _DECIMAL_COMMA = re.compile(r"\d,\d")
 _DECIMAL_POINT = re.compile(r"\.\d")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
@@ -81,9 +82,9 @@ def is_label(cell: str) -> bool:
 def find_separator(lines: Sequence[str]) -> str:
     """That of most of the last lines of numbers; the lines above them may have another."""
     sample = [(line, _separator(line)) for line in lines[-SAMPLE_LINES:][::-1]]
-    numbers = [list(map(is_number, split(line, mark or " "))) for line, mark in sample]
-    data = [each for each, found in zip(sample, numbers, strict=True) if found and found[0]]
-    data = data or [each for each, found in zip(sample, numbers, strict=True) if any(found)]
+    cut = [(line, mark, split(line[:_TELLING_CHARACTERS], mark or " ")) for line, mark in sample]
+    data = [(line, mark) for line, mark, cells in cut if any(map(is_number, cells[:1]))]
+    data = data or [(line, mark) for line, mark, cells in cut if any(map(is_number, cells))]
     # One column with decimal commas looks like two of whole numbers, but for 0,05 and -0,5.
     cells = [line.strip() for line, _ in data]
     telling = any(re.search(r",0\d|^-0,", cell) for cell in cells)
@@ -100,8 +101,8 @@ def _separator(line: str) -> str | None:
             return separator
     if "," not in bare:
         return " " if len(split(bare, " ")) > 1 else None
-    by_commas, by_spaces = (all(map(is_number, split(bare, mark))) for mark in ", ")
-    return " " if by_spaces and not by_commas and ", " not in bare else ","
+    by_spaces = ", " not in bare and all(map(is_number, split(bare, " ")))
+    return " " if by_spaces and not all(map(is_number, split(bare, ","))) else ","
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -109,14 +110,18 @@ def split(line: str, separator: str) -> list[str]:
         line = " ".join(_SPACED_SIGN.sub(r"\1", line).split())
     if separator != ";":
         line = line.rstrip().removesuffix(";")  # MATLAB's end of a row
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error as error:
-        raise Refused(f"this is not a table of numbers ({error})") from None
+    cells = _unquoted(line, separator) if '"' in line else line.split(separator)
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _unquoted(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error as error:
+        raise Refused(f"this is not a table of numbers ({error})") from None
 
 
 def has_decimal_commas(rows: list[Row], separator: str) -> bool:

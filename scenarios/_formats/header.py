@@ -1,5 +1,6 @@
 """The names and units of a table's columns, from the lines above its numbers."""
 
+import collections
 import re
 
 from .dialect import Row, is_number, split
@@ -24,8 +25,8 @@ def find_header(
         key=lambda at: (names_pairs(rows[at]), not _is_units(rows[at], width), at),
     )
     names = rows[place]
-    needed = [at + 1 for at, name in enumerate(names) if role(name) in (Q, PHASE)]
-    names = names[: max([width, *needed]) if names_pairs(names) else width]
+    beyond = enumerate(names[width:] if names_pairs(names) else [], start=width + 1)
+    names = names[: max((end for end, name in beyond if role(name) in (Q, PHASE)), default=width)]
     if place:
         names = _with_groups(names, rows[place - 1])
     units = next((cells for cells in rows[place + 1 :] if _is_units(cells, width)), None)
@@ -36,7 +37,7 @@ def find_header(
 def require_no_stray_phase(above: list[Row], header: Names | None) -> None:
     """Magnitude and phase must not pass for I and Q because their names could not be placed."""
     if above and not names_pairs(list(header or ())):
-        roles = {role(word) for word in re.split(r"[\s,;]+", " ".join(above[-1].cells))}
+        roles = {role(word) for word in re.split(r"[\s,;]+", " ".join(above[-1].cells)[:1000])}
         if {MAGNITUDE, PHASE} <= roles:
             raise Refused(
                 f"line {above[-1].line} speaks of magnitude and phase, but does not have one name "
@@ -77,9 +78,9 @@ def _is_units(cells: list[str], width: int) -> bool:
 
 def _with_groups(names: list[str], groups: list[str]) -> list[str]:
     """Repeated names get that of their group, which a spreadsheet writes only once."""
-    joined, group = [], ""
+    joined, group, counts = [], "", collections.Counter(names)
     for place, name in enumerate(names):
         group = (groups[place] if place < len(groups) else "") or group
-        repeated = name and role(name) and names.count(name) > 1
+        repeated = counts[name] > 1 and role(name)
         joined.append(f"{group} {name}".strip() if repeated else name)
     return joined

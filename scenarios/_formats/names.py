@@ -4,6 +4,7 @@ import re
 
 I, Q, MAGNITUDE, PHASE = "I", "Q", "magnitude", "phase"  # noqa: E741
 
+_LONGEST_NAME, _TELLING_CELLS = 200, 1000
 _DECIBELS = {"db", "dbm", "dbw", "dbv", "dbfs"}
 _PHASE_UNITS = {
     **dict.fromkeys(("deg", "degree", "degrees"), "deg"),
@@ -55,6 +56,9 @@ def words(name: str) -> list[str]:
     >>> words("rxQ2 [dBm]"), words("In-phase"), words("IData")
     (['rx', 'q', '2', 'dbm'], ['inphase'], ['i', 'data'])
     """
+    if name.isdigit() or not name:  # pandas numbers a million columns as readily as two
+        return name.split()
+    name = name[:_LONGEST_NAME]
     name = re.sub(r"(?i)(?<![a-z])in[-_ ]?phase", "inphase", name).replace("InPhase", "Inphase")
     name = re.sub(r"(?i)x[-_ ]axis", "xaxis", name).replace("°", " deg").replace("µ", "u")
     name = re.sub(r"dB(FS|[mWV])?|\b[munk]V\b", lambda unit: f" {unit[0].lower()} ", name)
@@ -67,9 +71,9 @@ def role(name: str) -> str | None:
     """`I`, `Q`, `MAGNITUDE` or `PHASE`, if the name says one of them."""
     said = words(name)
     roles = {_ROLES[word] for word in said if word in _ROLES}
-    if in_decibels(name) and not roles:
+    if not roles and not _DECIBELS.isdisjoint(said):
         return MAGNITUDE
-    if phase_unit(name) and not roles:
+    if not roles and not _PHASE_UNITS.keys().isdisjoint(said):
         return PHASE
     roles = roles & {I, Q} or roles  # as in "I amplitude" and "quadrature phase"
     return roles.pop() if len(roles) == 1 else None
@@ -120,6 +124,7 @@ def is_missing(cell: str) -> bool:
 
 def names_pairs(cells: list[str]) -> bool:
     """Whether a row names both I and Q, magnitude and phase, or receiver and transmitter."""
+    cells = cells[:_TELLING_CELLS]
     roles = {role(cell) for cell in cells} | {cell.lower() for cell in cells}
     pairs = ({I, Q}, {MAGNITUDE, PHASE}, {"rx", "tx"}, {"receiver", "transmitter"})
     return any(pair <= roles for pair in pairs)

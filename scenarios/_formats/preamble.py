@@ -14,7 +14,7 @@ from .variable import Refused
 
 _WHOLE = re.compile(r"[+-]?\d+")
 _AS_PYTHON_WRITES = re.compile(r"[.,]0$|[1-9][\d.,]{16}")
-_MARGIN_ROWS, _TELLING_ROWS = 100, 8
+_MARGIN_ROWS, _TELLING_ROWS, _TELLING_NUMBERS = 100, 8, 300
 
 Pattern = tuple[tuple[int, ...], bool]  # the places of the numbers, and whether a word is first
 
@@ -31,13 +31,14 @@ def first_data_row(rows: list[Row]) -> int:
     )
     words = [index for index in range(start) if _is_words(rows[index])]
     last_words = words[-1] if words else -1
+    near = rows[max(last_words + 1, start - SAMPLE_LINES) : start + 2]
     for index in range(start):
         if index > last_words:
-            if not _is_setting(rows[last_words + 1 : start + 2], rows[index], model):
+            if not _is_setting(near, rows[index], model):
                 return index
         elif _leads_with_number(rows[index]):
             headed = len(rows[last_words].cells) >= max(len(model.cells), 2)
-            alone = index == 0 or index - 1 in words
+            alone = index == 0 or _is_words(rows[index - 1])
             other = len(rows[index].cells) != len(model.cells) or _is_named_values(rows, index)
             if not (headed and alone and other):
                 return index
@@ -66,6 +67,8 @@ def is_numbered_header(rows: list[Row], square: bool) -> bool:
     first, *rest = (row.cells[margin:] for row in rows[: SAMPLE_LINES + 1])
     if _is_above_an_index(first, [cells[0] for cells in rest if cells]):
         return True
+    if next(filter(is_number, first), None) not in ("0", "1"):
+        return False
     places = [place for place, cell in enumerate(first) if is_number(cell)]
     numbers, counting = [first[place] for place in places], [*map(str, range(len(places) + 1))]
     if numbers not in (counting[:-1], counting[1:]) or len(places) < min(len(first), 2):
@@ -143,7 +146,8 @@ def _is_named_values(rows: list[Row], index: int) -> bool:
 
 
 def _pattern(row: Row) -> Pattern:
-    places = tuple(place for place, cell in enumerate(row.cells) if is_number(cell))
+    first = (place for place, cell in enumerate(row.cells) if is_number(cell))
+    places = tuple(itertools.islice(first, _TELLING_NUMBERS))
     return places, bool(row.cells) and is_label(row.cells[0])
 
 

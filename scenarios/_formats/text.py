@@ -24,6 +24,8 @@ _COMPLEX = re.compile(
     rf"(?:(?P<real>[+-]?{_MAGNITUDE})\s*(?=[+-]))?(?P<sign>\+\s*-|[+-])?\s*{_IMAGINARY}"
 )
 _LONGEST_NUMBER = 200
+# The typographic minus, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {ord("\N{MINUS SIGN}"): ord("-"), **{code + 0xFEE0: code for code in range(0x21, 0x7F)}}
 
 
 def file_size(path: PathLike) -> int:
@@ -98,7 +100,7 @@ def parse_complex(text: str, *, decimal_comma: bool = False) -> complex:
     >>> parse_complex("0,5-1,5i", decimal_comma=True)
     (0.5-1.5j)
     """
-    plain = text.strip().lower().replace("\N{MINUS SIGN}", "-")
+    plain = (text if text.isascii() else text.translate(_TO_ASCII)).strip().lower()
     if decimal_comma:
         plain = plain.replace(",", ".")
     if plain.startswith("(") and plain.endswith(")"):

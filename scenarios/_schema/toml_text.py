@@ -15,7 +15,7 @@ _ARRAY = re.compile(r"(=[ \t]*)\[([\d\s.,;eE+-]*)\]")
 _NUMBER = re.compile(r"[+-]?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?")
 _LIST_COMMA = re.compile(r"\d,\d+[,.]|\.\d+,")
 _LIST_OR_DECIMALS = re.compile(r"(\s*[+-]?\d+,(?!0\d)\d+\s*(;|$))+")
-_CLOSING_SEMICOLON = re.compile(r"^(.*=.*?);[ \t]*(?=\0?$)", re.MULTILINE)
+_CLOSING_SEMICOLON = re.compile(r"^([^=\n]*=.*);[ \t]*(?=\0?$)", re.MULTILINE)
 _BOOLEAN = re.compile(r"\b(true|false)\b(?![\w.-]*\s*=)", re.IGNORECASE)
 _DIGIT_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _LONE_NUMBER = re.compile(r"(=[ \t]*[+-]?)(\d+),(\d+)(?=(?:[eE][+-]?\d+)?[ \t]*$)", re.MULTILINE)
@@ -23,6 +23,8 @@ _LONE_NUMBER = re.compile(r"(=[ \t]*[+-]?)(\d+),(\d+)(?=(?:[eE][+-]?\d+)?[ \t]*$
 
 def parse_toml(text: str, keys: Collection[str]) -> dict[str, Any]:
     """The tables in `text`. Valid TOML is never reinterpreted; `keys` tell a title from a slip."""
+    if re.search(r"(?<!\d)\d{1000}", without_comments(text)):
+        raise ValueError("a number has a thousand digits or more")
     try:
         try:
             return tomllib.loads(text)
@@ -112,7 +114,7 @@ def _explain(message: str, text: str) -> str:
     place = re.search(r" \(at line (\d+), column \d+\)", message)
     if not place:
         return f"this is not valid TOML: {message}"
-    line = text.split("\n")[int(place[1]) - 1].strip()
+    line = text.split("\n")[int(place[1]) - 1].strip()[:300]
     code = _STRING_OR_COMMENT.sub('""', line)
     if "\\" in line:
         hint = "write a path with / or between single quotes"

@@ -155,3 +155,9 @@ def test_what_pandas_writes(tmp_path, frame, index):
     frame.to_csv(tmp_path / "x.csv", index=index)
     samples = np.hstack(list(read_recording(tmp_path / "x.csv", 1).blocks()))
     np.testing.assert_array_equal(samples, X[:1])
+
+
+def test_a_long_line_without_a_space(tmp_path):
+    x = gaussian(1, 4000)
+    (tmp_path / "x.csv").write_text(",".join(map(str, x[0])))
+    np.testing.assert_array_equal(next(read_recording(tmp_path / "x.csv").blocks()), x)
