@@ -104,6 +104,8 @@ def voltage_unit(name: str) -> str | None:
 def is_counter(name: str) -> bool:
     """Whether a column of this name would usually count the rows, or give their time."""
     said = words(name)
+    if role(name) in (I, Q):
+        return False
     numbered = any(map(str.isdigit, said)) and said[0] != "unnamed"
     return name.strip() == "#" or (bool(said) and said[0] in _COUNTERS and not numbered)
 

@@ -83,7 +83,11 @@ class Table:
         """The rows of `text`, which starts at `line` of the same file."""
         lines = numbered_lines(with_pairs_joined(text), line)
         rows = [row for row in split_rows(lines, self.separator) if not row.comment]
-        rows = _padded(rows, self.shape[1], headed=self.header is not None)
+        width = self.shape[1]
+        for row in rows if self.header else ():  # a column of notes may start late
+            if not any(map(is_number, row.cells[width:])):
+                del row.cells[width:]
+        rows = _padded(rows, width, headed=self.header is not None)
         decimal_comma = has_decimal_commas(self.rows + rows, self.separator)
         return replace(self, rows=rows, decimal_comma=decimal_comma)
 

@@ -9,8 +9,8 @@ import numpy as np
 from .._formats.arrays import open_variable, warn_if_named
 from .._formats.recognition import NPY, OCTAVE_TEXT
 from .._formats.variable import Variable, describe_shape
-from .columns import MAX_COLUMNS, Head, find_columns, require_few
-from .source import VALUES_A_READ, Options, Source
+from .columns import MAX_COLUMNS, find_columns, require_few, taken
+from .source import VALUES_A_READ, Head, Options, Source
 
 _HEAD_ROWS = 1000
 
@@ -25,15 +25,15 @@ def array_source(format_name: str, options: Options) -> Source:
             head = np.zeros((1, 1))
         else:
             head = _rows(found, time, slice(_HEAD_ROWS))
-    columns = find_columns(Head(head, found.kind == "complex"), options)
     symbols = found.shape[time]
     length = symbols if format_name == OCTAVE_TEXT else max(1, VALUES_A_READ // width)
 
-    def tables() -> Iterator[np.ndarray]:
+    def tables(used: list[int]) -> Iterator[np.ndarray]:
         with open_variable(options.path, options.variable) as opened:
             for start in range(0, symbols, length):
-                yield columns.taken(_rows(opened, time, slice(start, start + length)))
+                yield taken(_rows(opened, time, slice(start, start + length)), used)
 
+    columns = find_columns(Head(head, found.kind == "complex", tables=tables), options)
     name = "" if format_name == NPY else f" {found.name!r:.60}"
     return columns.source(format_name + name, tables, found.integers)
 

@@ -1,6 +1,6 @@
 """Which columns of a table are which antenna's samples, or the two parts of them."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,33 +12,16 @@ from .._formats.columns import (
     Pair,
     column_label,
     describe_unused,
-    is_monotonic,
     make_pair,
     named_pairs,
     pick_columns,
 )
-from .source import Options, Source
-
-Tables = Callable[[], Iterator[np.ndarray]]
+from .counters import find_counters
+from .source import Head, Options, Source, Tables
 
 IQ_ORDERS = ("iqiq", "iiqq")
 PHASE_UNITS = ("deg", "rad")
 MAX_COLUMNS = 4096
-
-_RAMP_LEVELS = 32
-_RAMP_WOBBLE = 0.05  # of its span, for time stamps that jitter or were rounded
-_WRAPS = 0.2  # a counter may start again this often
-
-
-class Head(NamedTuple):
-    """The first rows of a table or an array, and what is known of its columns."""
-
-    values: np.ndarray
-    is_complex: bool
-    header: Sequence[str] | None = None
-    names: Sequence[str] | None = None  # with their units
-    unused: Mapping[int, str] = {}
-    has_counters: bool = True  # a radio's stream has none
 
 
 class Columns(NamedTuple):
@@ -53,19 +36,15 @@ class Columns(NamedTuple):
     def source(
         self, layout: str, tables: Tables, integers: bool = False, default_scale: float = 1.0
     ) -> Source:
-        """`tables` yields blocks of ``(rows, used columns)``; `layout` describes the file."""
+        """`layout` describes the file."""
         return Source(
             f"{layout}, {self.description}",
             len(self.pairs) or len(self.used),
-            lambda: self._samples(tables()),
+            lambda: self._samples(tables(self.used)),
             integers,
             default_scale,
             self.self_paired,
         )
-
-    def taken(self, table: np.ndarray) -> np.ndarray:
-        """The used columns of a table that has them all."""
-        return table if self.used == [*range(table.shape[1])] else table[:, self.used]
 
     def _samples(self, tables: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         for table in _regrouped(tables, self.period) if self.period > 1 else tables:
@@ -78,7 +57,8 @@ def find_columns(head: Head, options: Options) -> Columns:
     width = head.values.shape[1]
     names = list(head.names or [""] * width)
     if options.columns is None:
-        unused = {**_counters(head, names), **head.unused}
+        unused = dict.fromkeys(find_counters(head, names, options.antennas), "time or index")
+        unused |= head.unused
         kept = [column for column in range(width) if column not in unused]
     else:
         unused, kept = {}, pick_columns(options.columns, head.header, width)
@@ -115,7 +95,12 @@ def find_columns(head: Head, options: Options) -> Columns:
 
 def stream_columns(channels: int, is_complex: bool, options: Options) -> Columns:
     """The antennas among the channels of a file that says how many it has."""
-    return find_columns(Head(np.zeros((1, channels)), is_complex, has_counters=False), options)
+    return find_columns(Head(np.zeros((1, channels)), is_complex), options)
+
+
+def taken(table: np.ndarray, used: list[int]) -> np.ndarray:
+    """These columns, without a copy if they are all."""
+    return table if used == [*range(table.shape[1])] else table[:, used]
 
 
 def require_few(signals: int, most: int) -> None:
@@ -132,46 +117,10 @@ def _described(pairs: list[Pair], used: list[int], head: Head, names: list[str])
     return f"{pairs[0].describe()} from {first} and {second}" + " and so on" * (len(pairs) > 1)
 
 
-def _counters(head: Head, names: list[str]) -> dict[int, str]:
-    """Times and indices: by name, if the values agree, or else as an even ramp."""
-    others = [column for column in range(len(names)) if column not in head.unused]
-    found, symbols = [], []
-    for column in others if head.has_counters else ():
-        name, values = names[column], head.values[:, column]
-        if said.is_counter(name) and is_monotonic(values, _WRAPS):
-            found.append(column)
-        elif said.is_counter(name) and not values.imag.any() and _are_indices(values.real):
-            symbols.append(column)
-        elif (name == "i" or not said.role(name)) and _rises(values) and _is_even(values.real):
-            found.append(column)
-    left_out = next((some for some in (found + symbols, found) if len(some) < len(others)), [])
-    return dict.fromkeys(left_out, "time or index")
-
-
-def _are_indices(values: np.ndarray) -> bool:
-    return bool(np.isfinite(values).all() and (values >= 0).all() and not (values % 1).any())
-
-
-def _rises(values: np.ndarray) -> bool:
-    return is_monotonic(values) and len(np.unique(values)) >= _RAMP_LEVELS
-
-
-def _is_even(values: np.ndarray) -> bool:
-    known = values[np.isfinite(values)] / 2  # so that no difference overflows
-    line = np.linspace(known[0], known[-1], len(known))
-    return bool(np.abs(known - line).max() <= _RAMP_WOBBLE * abs(known[-1] - known[0]))
-
-
 def _require_plain(kept: list[int], head: Head, names: list[str], options: Options) -> None:
     """Columns that nobody picked and that form no named pair must look like samples."""
     if not kept:
         raise ValueError("no column holds samples")
-    rising = [column for column in kept if head.has_counters and _rises(head.values[:, column])]
-    if rising and rising != kept:
-        raise ValueError(
-            f"{column_label(rising[0], names)} runs one way, so it could be a time; "
-            "pick the columns that hold samples"
-        )
     for name in (names[column] for column in kept if not head.is_complex and not options.polar):
         if said.role(name) in (said.PHASE, said.Q) or said.in_decibels(name):
             raise ValueError(

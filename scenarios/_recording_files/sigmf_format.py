@@ -10,7 +10,7 @@ import numpy as np
 from simulator._common.arguments import unknown
 
 from .._formats.variable import damage_explained
-from .columns import MAX_COLUMNS, require_few, stream_columns
+from .columns import MAX_COLUMNS, require_few, stream_columns, taken
 from .raw import read_exactly
 from .sigmf_files import COLLECTION, sigmf_files
 from .sigmf_metadata import Dataset, collection_members, read_dataset
@@ -36,8 +36,8 @@ def sigmf_source(options: Options) -> Source:
     remarks += [f"{first.captures} captures joined"] * (first.captures > 1)
     remarks += [f"zero at {first.kind.zero:.10g}"] * bool(first.kind.zero)
 
-    def tables() -> Iterator[np.ndarray]:
-        return map(columns.taken, _side_by_side(options.path, datasets, channels))
+    def tables(used: list[int]) -> Iterator[np.ndarray]:
+        return (taken(table, used) for table in _side_by_side(options.path, datasets, channels))
 
     return columns.source(", ".join(remarks), tables, first.kind.integers, first.kind.step)
 

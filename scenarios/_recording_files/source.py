@@ -1,6 +1,6 @@
 """What every reader of recordings is given, and what it provides."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +11,8 @@ from .._formats.arrays import warn_unused
 from .._formats.columns import Picked
 
 VALUES_A_READ = 2**20
+
+Tables = Callable[[list[int]], Iterator[np.ndarray]]  # all rows of these columns, in blocks
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,17 @@ class Options:
     def unused(self, option: str, reason: str) -> None:
         if getattr(self, option) is not None:
             warn_unused(self.path, option, reason)
+
+
+class Head(NamedTuple):
+    """The first rows of a table or an array, and what is known of its columns."""
+
+    values: np.ndarray
+    is_complex: bool
+    header: Sequence[str] | None = None
+    names: Sequence[str] | None = None  # with their units
+    unused: Mapping[int, str] = {}
+    tables: Tables | None = None
 
 
 class Source(NamedTuple):

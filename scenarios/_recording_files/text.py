@@ -14,8 +14,8 @@ from .._formats.dialect import is_label, with_pairs_joined
 from .._formats.names import names_pairs
 from .._formats.table import Table, parse_table, read_table
 from .._formats.text import encoding_of
-from .columns import MAX_COLUMNS, Head, find_columns, require_few
-from .source import Options, Source
+from .columns import MAX_COLUMNS, find_columns, require_few
+from .source import Head, Options, Source
 
 _HEAD_LINES = 1000  # they show the dialect, and what the columns are
 _CHARACTERS_A_READ = 2**22
@@ -33,14 +33,15 @@ def text_source(options: Options) -> Source:
         table = read_table(path, options.first_line)
     by_lines = table.shape[1] > table.shape[0] and not streamed and not _is_headed(table)
     head = _lines_head(table) if by_lines else _columns_head(table)
-    columns = find_columns(head, options)
-    first = head.values[:, columns.used] if by_lines else table.numbers(columns.used)
 
-    def tables() -> Iterator[np.ndarray]:
+    def tables(used: list[int]) -> Iterator[np.ndarray]:
+        first = head.values[:, used] if by_lines else table.numbers(used)
         yield first
         if streamed:
-            yield from _rest(path, head_lines, table, columns.used, first)
+            yield from _rest(path, head_lines, table, used, first)
 
+    columns = find_columns(head._replace(tables=tables), options)
+    next(tables(columns.used))  # a spoilt cell among the first is refused at once
     layout = ["text", *table.describe(), *["time along the lines"] * by_lines]
     return columns.source(", ".join(layout), tables)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._formats.variable import damage_explained
-from .columns import stream_columns
+from .columns import stream_columns, taken
 from .source import VALUES_A_READ, Options, Source
 
 _BITS = {"PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "FLOAT": 0, "DOUBLE": 0}
@@ -31,10 +31,10 @@ def wav_source(options: Options) -> Source:
     columns, bits = stream_columns(channels, False, options), _BITS[subtype]
     full_scale = 2.0 ** (bits - 1) if bits else 1.0
 
-    def tables() -> Iterator[np.ndarray]:
+    def tables(used: list[int]) -> Iterator[np.ndarray]:
         with damage_explained(), options.path.open("rb") as file:
             for table in soundfile.blocks(file, max(1, VALUES_A_READ // channels), always_2d=True):
-                yield columns.taken(table) * full_scale
+                yield taken(table, used) * full_scale
 
     layout = f"WAV, {bits}-bit integers" if bits else "WAV, floats"
     return columns.source(layout, tables, bool(bits), 1 / full_scale)

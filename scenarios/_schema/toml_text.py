@@ -15,6 +15,7 @@ _ARRAY = re.compile(r"(=[ \t]*)\[([\d\s.,;eE+-]*)\]")
 _NUMBER = re.compile(r"[+-]?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?")
 _LIST_COMMA = re.compile(r"\d,\d+[,.]|\.\d+,")
 _LIST_OR_DECIMALS = re.compile(r"(\s*[+-]?\d+,(?!0\d)\d+\s*(;|$))+")
+_FLAT_KEY = re.compile(r"(?i)\b(snr_db|power|noise)\s*$")
 _CLOSING_SEMICOLON = re.compile(r"^([^=\n]*=.*);[ \t]*(?=\0?$)", re.MULTILINE)
 _BOOLEAN = re.compile(r"\b(true|false)\b(?![\w.-]*\s*=)", re.IGNORECASE)
 _DIGIT_COMMA = re.compile(r"(?<=\d),(?=\d)")
@@ -77,8 +78,8 @@ def _has_decimal_commas(code: str) -> bool:
     """Whether semicolons part the entries, which needs every comma to stand between digits."""
     if ";" not in code or "," in _DIGIT_COMMA.sub("", code) or _LIST_COMMA.search(code):
         return False
-    doubtful = [array for array in _ARRAY.finditer(code) if _LIST_OR_DECIMALS.fullmatch(array[2])]
-    others = _ARRAY.sub(lambda a: "" if _LIST_OR_DECIMALS.fullmatch(a[2]) else a[0], code)
+    doubtful = [array for array in _ARRAY.finditer(code) if _is_doubtful(array)]
+    others = _ARRAY.sub(lambda array: "" if _is_doubtful(array) else array[0], code)
     if doubtful and not _DIGIT_COMMA.search(others):
         line = code.count("\n", 0, doubtful[0].start()) + 1
         raise ValueError(
@@ -86,6 +87,16 @@ def _has_decimal_commas(code: str) -> bool:
             "[1, 2], rows as [[1, 2], [3, 4]], and fractions as [1.2, 3.4]"
         )
     return True
+
+
+def _is_doubtful(array: re.Match[str]) -> bool:
+    """``[1,2; 3,4]``, unless the key takes no rows, or they would all start with 0."""
+    body = array[2]
+    if not _LIST_OR_DECIMALS.fullmatch(body):
+        return False
+    takes_rows = not _FLAT_KEY.search(array.string[max(0, array.start() - 40) : array.start()])
+    shares = all(entry.strip().startswith("0,") for entry in body.strip("; \n").split(";"))
+    return ";" not in body or (takes_rows and not shares)
 
 
 def _from_matlab(match: re.Match[str]) -> str:

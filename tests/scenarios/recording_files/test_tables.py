@@ -161,3 +161,16 @@ def test_a_long_line_without_a_space(tmp_path):
     x = gaussian(1, 4000)
     (tmp_path / "x.csv").write_text(",".join(map(str, x[0])))
     np.testing.assert_array_equal(next(read_recording(tmp_path / "x.csv").blocks()), x)
+
+
+@pytest.mark.parametrize(("name", "save"), [("x.npy", np.save), ("x.csv", np.savetxt)])
+def test_a_slow_tone_is_not_a_time(tmp_path, name, save):
+    tone = np.exp(1j * (np.arange(9000) / 2000 - 0.2))
+    save(tmp_path / name, np.c_[tone.real, tone.imag])
+    np.testing.assert_array_equal(
+        np.hstack(list(read_recording(tmp_path / name, 1).blocks()))[0], tone
+    )
+
+
+def test_notes_may_start_after_the_first_rows(read):
+    assert read("I,Q,note\n", "{i},{q},", foot="1,2,clipped\n")[0][0, -1] == 1 + 2j
