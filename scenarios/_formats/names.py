@@ -14,8 +14,9 @@ _ROLES = {
     **dict.fromkeys(("i", "re", "real", "inphase"), I),
     **dict.fromkeys(("q", "im", "imag", "imaginary", "quadrature"), Q),
     **dict.fromkeys(("mag", "magn", "magnitude", "abs", "modulus", "envelope", "rho"), MAGNITUDE),
-    **dict.fromkeys(("amp", "ampl", "amplitude"), MAGNITUDE),
+    **dict.fromkeys(("amp", "ampl", "amplitude", "magnitudes", "radius", "betrag"), MAGNITUDE),
     **dict.fromkeys(("phase", "ph", "phi", "theta", "ang", "angle", "arg", "argument"), PHASE),
+    **dict.fromkeys(("pha", "phases", "angles", "fase", "winkel"), PHASE),
 }
 _POLAR_EXTRAS = {
     *_DECIBELS,
@@ -36,6 +37,7 @@ _COUNTERS = {
     *("draw", "realisation", "realization", "trial", "run", "snapshot"),
     *("freq", "frequency", "tone", "subcarrier"),
 }
+_FLAGS = {"trigger", "trig", "valid", "tvalid", "vld", "flag", "enable", "ready", "marker"}
 _UNIT = re.compile(
     r"|-+|units?|\[.*\]|\(.*\)|[munµk]?(s|sec|seconds?|v|volts?)|[kmg]?hz|db\w{0,2}|°|deg(rees?)?"
     r"|rad(ians?)?|a\.?u\.?|counts?|lsb|lin(ear)?|(radix.*)?(un)?signed|hex|binary|octal"
@@ -58,7 +60,7 @@ def words(name: str) -> list[str]:
     """
     if name.isdigit() or not name:  # pandas numbers a million columns as readily as two
         return name.split()
-    name = name[:_LONGEST_NAME]
+    name = re.sub(r"(?i)out[-_ ]of[-_ ]phase", "quadrature", name[:_LONGEST_NAME])
     name = re.sub(r"(?i)(?<![a-z])in[-_ ]?phase", "inphase", name).replace("InPhase", "Inphase")
     name = re.sub(r"(?i)x[-_ ]axis", "xaxis", name).replace("°", " deg").replace("µ", "u")
     name = re.sub(r"dB(FS|[mWV])?|\b[munk]V\b", lambda unit: f" {unit[0].lower()} ", name)
@@ -108,6 +110,11 @@ def is_counter(name: str) -> bool:
         return False
     numbered = any(map(str.isdigit, said)) and said[0] != "unnamed"
     return name.strip() == "#" or (bool(said) and said[0] in _COUNTERS and not numbered)
+
+
+def is_flag(name: str) -> bool:
+    """Whether a column of this name would usually be on or off, as a logic analyser's trigger."""
+    return not _FLAGS.isdisjoint(words(name))
 
 
 def is_unit(cell: str) -> bool:

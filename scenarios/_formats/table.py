@@ -155,8 +155,9 @@ def _padded(rows: list[Row], width: int, headed: bool) -> list[Row]:
     for row in rows:
         # Under a header, columns that nobody reads may be left empty.
         if len(row.cells) > width or (len(row.cells) < width and not headed):
+            hint = "; if it is not data, state first_line" * (row is rows[0])
             raise Refused(
-                f"line {row.line} has {len(row.cells)} entries, but other lines have {width}"
+                f"line {row.line} has {len(row.cells)} entries, but other lines have {width}{hint}"
             )
         row.cells.extend([""] * (width - len(row.cells)))
     return rows

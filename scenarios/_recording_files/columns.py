@@ -7,7 +7,6 @@ import numpy as np
 
 from simulator._common.arguments import MAX_RECORDED_ANTENNAS
 
-from .._formats import names as said
 from .._formats.columns import (
     Pair,
     column_label,
@@ -16,7 +15,8 @@ from .._formats.columns import (
     named_pairs,
     pick_columns,
 )
-from .counters import find_counters
+from .counters import find_counters, find_flags
+from .doubts import require_cartesian, require_one_unit, require_order
 from .source import Head, Options, Source, Tables
 
 IQ_ORDERS = ("iqiq", "iiqq")
@@ -57,8 +57,9 @@ def find_columns(head: Head, options: Options) -> Columns:
     width = head.values.shape[1]
     names = list(head.names or [""] * width)
     if options.columns is None:
-        unused = dict.fromkeys(find_counters(head, names, options.antennas), "time or index")
-        unused |= head.unused
+        unused = dict.fromkeys(find_flags(head, names), "a flag") | {**head.unused}
+        counters = find_counters(head._replace(unused=unused), names, options.antennas)
+        unused |= dict.fromkeys(counters, "time or index")
         kept = [column for column in range(width) if column not in unused]
     else:
         unused, kept = {}, pick_columns(options.columns, head.header, width)
@@ -66,22 +67,24 @@ def find_columns(head: Head, options: Options) -> Columns:
     found = [] if head.is_complex else named_pairs({column: names[column] for column in kept})
     self_paired = head.is_complex or bool(found)
     if found:
-        _require_order(found, options.iq_order)
+        require_order(found, options.iq_order)
         paired = {column for pair in found for column in pair}
         others = [column for column in kept if column not in paired]
         if others and options.columns is not None:
             raise ValueError(f"{column_label(others[0], names)} was picked, but has no partner")
         unused |= dict.fromkeys(others, "not in a pair")
     else:
-        if options.columns is None:
-            _require_plain(kept, head, names, options)
+        if not kept:
+            raise ValueError("no column holds samples")
         if len(kept) == 1 and not head.is_complex and options.iq_order:
             return _interleaved(kept, options, describe_unused(unused, names))
         found = _unnamed_pairs(kept, head.is_complex, options, names)
+        if not (head.is_complex or options.polar):
+            require_cartesian(kept, found, head.values.real, names, options)
     used = [column for pair in found for column in pair] or kept
     require_few(len(found or used), MAX_RECORDED_ANTENNAS)
     labels, values = [names[column] for column in used], head.values[:, used]
-    _require_one_unit(labels)
+    require_one_unit(labels)
     remedy = "state polar: deg or rad"
     pairs = [
         make_pair(at, at + 1, labels, values, options.polar, remedy)
@@ -117,18 +120,6 @@ def _described(pairs: list[Pair], used: list[int], head: Head, names: list[str])
     return f"{pairs[0].describe()} from {first} and {second}" + " and so on" * (len(pairs) > 1)
 
 
-def _require_plain(kept: list[int], head: Head, names: list[str], options: Options) -> None:
-    """Columns that nobody picked and that form no named pair must look like samples."""
-    if not kept:
-        raise ValueError("no column holds samples")
-    for name in (names[column] for column in kept if not head.is_complex and not options.polar):
-        if said.role(name) in (said.PHASE, said.Q) or said.in_decibels(name):
-            raise ValueError(
-                f"{name!r} is not a sample, and no column is named as its partner; "
-                "pick the columns, and for magnitude and phase state polar"
-            )
-
-
 def _unnamed_pairs(
     kept: list[int], is_complex: bool, options: Options, names: list[str]
 ) -> list[tuple[int, int]]:
@@ -139,10 +130,6 @@ def _unnamed_pairs(
             raise ValueError("polar is for real columns, but the numbers are complex")
         options.unused("iq_order", "the numbers are complex already")
         return []
-    if not options.polar and any(said.role(names[column]) == said.PHASE for column in kept):
-        raise ValueError(
-            "a column is a phase; state polar, and pick each magnitude before its phase"
-        )
     half, odd = divmod(count, 2)
     if not order and not options.polar and (count == antennas or (odd and antennas is None)):
         return []
@@ -183,17 +170,3 @@ def _regrouped(columns: Iterable[np.ndarray], period: int) -> Iterator[np.ndarra
         yield whole.reshape(-1, period)
     if len(spare):
         raise ValueError(f"the file ends {len(spare)} value(s) into a symbol of {period}")
-
-
-def _require_order(pairs: list[tuple[int, int]], order: str | None) -> None:
-    step = len(pairs) if order == "iiqq" else 1
-    if order and any(second - first != step for first, second in pairs):
-        raise ValueError(f"iq_order is {order}, but the columns' names say otherwise; leave it out")
-
-
-def _require_one_unit(names: list[str]) -> None:
-    units = sorted({unit for name in names if (unit := said.voltage_unit(name))})
-    if len(units) > 1:
-        raise ValueError(
-            f"the columns differ in their units ({', '.join(units)}); export them alike"
-        )

@@ -1,4 +1,4 @@
-"""Which columns beside the samples give their time or their index."""
+"""Which columns beside the samples give their time or their index, or are a trigger."""
 
 import numpy as np
 
@@ -34,6 +34,11 @@ def find_counters(head: Head, names: list[str], antennas: int | None) -> list[in
         )
     choices = (found + symbols + even * (ramps != rest), found)
     return next((some for some in choices if len(some) < len(others)), [])
+
+
+def find_flags(head: Head, names: list[str]) -> list[int]:
+    named = (column for column, name in enumerate(names) if said.is_flag(name))
+    return [column for column in named if np.isin(head.values[:, column], (0, 1)).all()]
 
 
 def _are_indices(values: np.ndarray) -> bool:
