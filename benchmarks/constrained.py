@@ -4,7 +4,7 @@
     python benchmarks/constrained.py aware --draws 40
     python benchmarks/constrained.py mixed --draws 100 --cache peer.json
 
-`mixed` spends about ten minutes in its peer, SLSQP from 24 starts; `--cache` keeps those values.
+`mixed` spends about six minutes in its peer, SLSQP from 24 starts; `--cache` keeps those values.
 """
 
 import argparse
@@ -20,7 +20,15 @@ from scipy import stats
 from igsim import Channel, Design, Impairments, Infeasible, IQImbalance, Problem, Signal, solve
 
 # Users, receive antennas, transmit antennas and channel uses.
-SHAPES = [(2, 1, 1, 1), (3, 1, 1, 1), (3, 1, 1, 1), (2, 1, 2, 1), (3, 1, 2, 1), (2, 2, 2, 1), (2, 1, 1, 2)]
+SHAPES = [
+    (2, 1, 1, 1),
+    (3, 1, 1, 1),
+    (3, 1, 1, 1),
+    (2, 1, 2, 1),
+    (3, 1, 2, 1),
+    (2, 2, 2, 1),
+    (2, 1, 1, 2),
+]
 OBJECTIVES = ["profile", "weights", "fairness", "efficiency", "power"]
 
 
@@ -68,7 +76,7 @@ def mixed_problem(number: int) -> Problem:
     return problem.replace(**goal)
 
 
-def mixed(draws: int, cache: Path | None) -> None:
+def mixed(draws: int, cache: Path | None, peers: list[str]) -> None:
     known = json.loads(cache.read_text()) if cache and cache.exists() else {}
     shares: dict[str, list[float]] = {"proper": [], "auto": []}
     broken = failed = below = 0
@@ -77,24 +85,26 @@ def mixed(draws: int, cache: Path | None) -> None:
         sign = -1 if problem.objective == "power" else 1
         designs = {method: solved(problem, method) for method in shares}
         for method, design in designs.items():
-            if (key := f"{method} {number} {problem.min_rates}") not in known:
+            if (key := f"{method} {number} {problem.min_rates}") not in known and method in peers:
                 known[key] = Peer(problem, method == "proper").best(starts=24)
                 if cache:
                     cache.write_text(json.dumps(known))
-            if known[key] is not None:
+            if known.get(key) is not None:
                 shares[method].append((design.value / known[key]) ** sign if design else 0.0)
             if design:
                 broken += not problem.evaluate(design).feasible
                 failed += not design.simulate(20_000, number, false_alarm=1e-5).passed
         proper, auto = designs.values()
-        below += bool(proper) and (not auto or sign * (auto.value - proper.value) < -1e-6 * auto.value)
+        below += bool(proper) and (
+            not auto or sign * (auto.value - proper.value) < -1e-6 * auto.value
+        )
     print(f"{draws} problems: {broken} designs break a constraint, {failed} fail simulate")
     print(f"auto is below proper on {below}")
-    for method, ratios in shares.items():
-        r = np.array(ratios)
+    for method in peers:
+        r = np.array(shares[method])
         print(
             f"{method}: of the {len(r)} that SLSQP solves, {(r > 0.995).sum()} are within 0.5 % of "
-            f"it and {(r > 1.005).sum()} are better by more; the worst has {r.min():.4f} of its value"
+            f"it and {(r > 1.005).sum()} better by more; the worst has {r.min():.4f} of it"
         )
 
 
@@ -179,7 +189,9 @@ def _within(problem: Problem, signals: tuple[Signal, ...]) -> float:
         return outcome.value
     factors = problem.power / np.maximum(outcome.mean_power, problem.power)
     pairs = zip(factors, signals, strict=True)
-    return problem.evaluate([Signal(f * s.covariance, f * s.pseudo_covariance) for f, s in pairs]).value
+    return problem.evaluate(
+        [Signal(f * s.covariance, f * s.pseudo_covariance) for f, s in pairs]
+    ).value
 
 
 def _interval(differences: Any) -> str:
@@ -188,13 +200,16 @@ def _interval(differences: Any) -> str:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("what", nargs="?", choices=["time", "aware", "mixed"], default="time")
     parser.add_argument("--draws", type=int, help="the number of channels or problems")
     parser.add_argument("--cache", type=Path)
+    parser.add_argument("--peers", nargs="*", default=["auto"], choices=["proper", "auto"])
     options = parser.parse_args()
     if options.what == "mixed":
-        mixed(options.draws or 5, options.cache)
+        mixed(options.draws or 5, options.cache, options.peers)
     elif options.what == "aware":
         aware(options.draws or 8)
     else:

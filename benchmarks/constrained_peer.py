@@ -1,4 +1,4 @@
-"""SciPy's SLSQP on a constrained design problem, with a rate formula that shares no code with igsim.
+"""SciPy's SLSQP on a constrained problem, with a rate formula that shares no code with igsim.
 
 Each free user's variables are a triangular factor of its real-composite covariance, before the
 transmit mixer. For an estimate, the peer is given the same draws of the channel as igsim.
@@ -115,7 +115,9 @@ class Peer:
         rates = []
         for k, row in enumerate(self.links):
             total = sum(h @ q @ h.mT for h, q in zip(row, noisy, strict=True))
-            total = total + _circular(p.channel.noise[k] + self.evms[1, k] * _on_each_antenna(total))
+            total = total + _circular(
+                p.channel.noise[k] + self.evms[1, k] * _on_each_antenna(total)
+            )
             rest = total - row[k] @ sent[k] @ row[k].mT
             rates.append(np.log2(np.linalg.det(total) / np.linalg.det(rest)) / 2 / uses)
         r, c = np.stack(rates, axis=-1).clip(1e-12), p.coefficients

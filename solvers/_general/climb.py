@@ -1,5 +1,7 @@
 """One local optimisation: from given beams to a nearby maximum."""
 
+import math
+
 import numpy as np
 
 from simulator._common.arguments import RealArray
@@ -15,14 +17,15 @@ from .workspace import reception
 _STAGE_DB = 10
 _STAGE_TOLERANCE = 1e-4
 _STAGE_STEPS = 500
+_MOST_STALLS = 3  # rounds in a row that bring the constraints no nearer
 _EXPECTED_VALUE_GAP = 1e-5  # well below the error of a mean over draws
 
 
 class Climb:
     """The variables of a local optimisation, and what it has learnt so far.
 
-    `work` estimates the nanoseconds spent. Unlike a clock, it is the same on every run. The climb
-    stops where it is when that passes `most_work`.
+    `work` counts operations, in about nanoseconds. Unlike a clock, it is the same on every run.
+    The climb stops where it is when that passes `most_work`.
     """
 
     def __init__(
@@ -32,8 +35,8 @@ class Climb:
         self._step = 2 if network.family == PROPER else 1
         counts = [self._step * len(rows) for rows in beams] + list(map(len, network.fixed_beams))
         r = self._reception = reception(network.links, network.distortion, *network.edges, counts)
-        for first, rows in zip(r.streams[len(beams) :], network.fixed_beams, strict=False):
-            r.beams[first:][: len(rows), : rows.shape[1]] = rows
+        for member, rows in enumerate(network.fixed_beams, len(beams)):
+            r.beams[r.streams[member] :][: len(rows), : rows.shape[1]] = rows
         self._x = np.concatenate([part for rows in beams for part in (rows.ravel(), _slack(rows))])
         self._known = curvature(len(self._x))
         self._constraint_penalty = (duals or Duals()).penalty
@@ -47,8 +50,9 @@ class Climb:
         )
         self._cost = 100 + 0.3 * self._known.matrix.size + (1.5 * draws - 0.5) * on_each_draw
         self._most_evaluations = min(most_work / self._cost, 1e9)
-        self._dual_value, self._tolerance = np.inf, 0.0
+        self._objective = self._dual_value = self._shortfall = self._tolerance = 0.0
         self.evaluations = self._rounds = 0
+        self.levelled = False
 
     @property
     def work(self) -> float:
@@ -57,7 +61,7 @@ class Climb:
 
     @property
     def beams(self) -> Beams:
-        r, scale = self._reception, np.sqrt(self._step)
+        r, scale = self._reception, math.sqrt(self._step)
         edges = r.streams.tolist()
         return [
             scale * r.beams[edges[j] : edges[j + 1] : self._step, :width]
@@ -104,12 +108,16 @@ class Climb:
 
     def settle(self, tolerance: float, steps: int, rival: float = 0.0) -> bool:
         """Climb at the real SNR; True if it levelled out. Gives up if it cannot beat `rival`."""
+        self.levelled = self._settle(tolerance, steps, rival)
+        return self.levelled
+
+    def _settle(self, tolerance: float, steps: int, rival: float) -> bool:
         self._tolerance, goal = tolerance, self._goal
         if not goal.penalty and not self.constrained:
             return self._round(tolerance, steps)[0]
         closed = max(30 * tolerance, _EXPECTED_VALUE_GAP * (len(goal.coefficients) > 1))
         gap = residual = np.inf
-        last = self.evaluations + steps
+        last, stalls = self.evaluations + steps, 0
         for _ in range(20):
             before = gap, residual
             level, residual = self._round(tolerance, last - self.evaluations)
@@ -121,32 +129,23 @@ class Climb:
                 return level and balanced and kept
             if not balanced and gap > before[0] / 4:
                 self._goal = self._goal._replace(penalty=4 * self._goal.penalty)
+            stalls = stalls + 1 if not kept and residual > 0.9 * before[1] else 0
+            if stalls == _MOST_STALLS:  # no feasible point is near
+                break
             if not kept and residual > before[1] / 4:
                 self._constraint_penalty *= 4
                 goal.constraints.penalties[:] *= 4
         return False
 
-    @property
-    def _objective(self) -> float:
-        return self.network.criterion.value(self._goal.rates[:-1], self._reception.powers[0])
-
-    @property
-    def _shortfall(self) -> float:
-        """The share by which the worst constraint misses what it aims at."""
-        floors, loads, _, _ = self._goal.constraints
-        kept = self._goal.rates[-1, floors > 0] / floors[floors > 0]
-        return max(1 - kept.min(initial=1), (loads @ self._reception.powers[0]).max(initial=1) - 1)
-
     def _round(self, tolerance: float, steps: int) -> tuple[bool, float]:
         """An ascent and a step of the multipliers. Also gives the slack that this step was for."""
         merit, level = self._ascend(self._goal, tolerance, steps)
-        self._dual_value = self.network.criterion.unit * float(np.exp(merit))
-        if not self.constrained or not self._dual_value > 0:
-            return level, 0.0
-        self._rounds += 1
-        _, _, penalties, multipliers = self._goal.constraints
-        residual = float((abs(multipliers[1] - multipliers[0]) / penalties).max())
-        multipliers[0] = multipliers[1]
+        logarithm, self._shortfall, residual = self._goal.outcome.tolist()
+        unit = self.network.criterion.unit
+        self._objective, self._dual_value = unit * math.exp(logarithm), unit * math.exp(merit)
+        if self.constrained:
+            self._rounds += 1
+            self._goal.constraints.multipliers[0] = self._goal.constraints.multipliers[1]
         return level, residual
 
     def _ascend(self, goal: Goal, tolerance: float, steps: int) -> tuple[float, bool]:
@@ -158,4 +157,4 @@ class Climb:
 
 
 def _slack(rows: RealArray) -> list[float]:
-    return [max(1 - float((rows * rows).sum()), 1e-6) ** 0.5]
+    return [max(1 - float(np.vdot(rows, rows)), 1e-6) ** 0.5]

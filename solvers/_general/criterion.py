@@ -37,25 +37,6 @@ class Criterion(NamedTuple):
         every = self.kind in (MINIMUM, MINIMUM_OF_MEANS, PRODUCT)
         return (self.floors > 0) | (every & (self.coefficients[0] > 0))
 
-    def value(self, rates: RealArray, powers: RealArray) -> float:
-        """At rates of shape (draws, users), and these powers of the inputs."""
-        c, served = self.coefficients, self.coefficients[0] > 0
-        if self.kind == MINIMUM_OF_MEANS:
-            rates = rates.mean(axis=0, keepdims=True)
-        if self.kind in (MINIMUM, MINIMUM_OF_MEANS):
-            total = (rates[:, served] / c[0, served]).min(axis=1).sum()
-        elif self.kind == PRODUCT:
-            total = (rates**c).prod(axis=1).sum()
-        else:
-            total = len(rates) if self.kind == CONSTANT else (c * rates).sum()
-        mean = float(total) / len(rates)
-        if not len(self.cost):
-            return self.unit * mean
-        cost = float(self.cost[:-1] @ powers + self.cost[-1])
-        if self.kind == PRICED:
-            return float(np.exp(mean - cost))
-        return self.unit * mean / cost if cost else 0.0
-
 
 def criterion_of(network: Network) -> Criterion:
     """The problem's own objective; for least power, one over the free users' power."""

@@ -39,13 +39,11 @@ def best_improper(problem: Problem, effort: Effort) -> Solution:
 
     given = [proper.signals, *([effort.start] if effort.start else [])]
     if single := _single_use(problem):
-        given.append(_repeated(best_improper(single, Effort(starts=effort.starts)), problem))
-    return searched(_counting(problem), improper_network, users, effort.starts, given, runners_up)[
-        0
-    ]
+        given.append(_repeated(best_improper(single, effort._replace(start=None)), problem))
+    return searched(_counting(problem), improper_network, users, effort, given, runners_up)[0]
 
 
-def best_pseudo_covariances(problem: Problem, signals: Signals, starts: int | None) -> Solution:
+def best_pseudo_covariances(problem: Problem, signals: Signals, effort: Effort) -> Solution:
     """The best signals with the covariances of `signals`, and never worse than those."""
     proper = [Signal(signal.covariance) for signal in signals]
     users = [k for k, signal in enumerate(signals) if signal.power]
@@ -58,7 +56,7 @@ def best_pseudo_covariances(problem: Problem, signals: Signals, starts: int | No
 
     given = [proper] if proper == list(signals) else [proper, signals]
     network_of = functools.partial(separate_network, kept=signals)
-    return searched(_counting(problem, heard), network_of, users, starts, given)[0]
+    return searched(_counting(problem, heard), network_of, users, effort, given)[0]
 
 
 def _active_users(problem: Problem) -> list[int]:
@@ -104,8 +102,8 @@ def _proper_and_runners_up(problem: Problem, effort: Effort) -> tuple[Solution, 
         if problem.fixed:
             given.append(alone(problem, []))
     if single := _single_use(problem):
-        given.append(_repeated(best_proper(single, Effort(starts=effort.starts)), problem))
-    return searched(_counting(problem), proper_network, users, effort.starts, given)
+        given.append(_repeated(best_proper(single, effort._replace(start=None)), problem))
+    return searched(_counting(problem), proper_network, users, effort, given)
 
 
 def _interfere(channel: Channel, users: list[int]) -> bool:

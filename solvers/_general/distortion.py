@@ -61,7 +61,7 @@ def differentiate_distortion(
             r.powers[1, i + 1] += amplitude * amplitude * slope
 
 
-@compiled(**INNER, inline="always")
+@compiled(**INNER, forceinline=True)
 def _on_antenna(r: Reception, k: int, a: int) -> float:
     """The squared norm of user `k`'s filters on the outputs `a` and ``a + 1``."""
     total = 0.0

@@ -23,14 +23,16 @@ class Duals(NamedTuple):
 
 def goal_of(network: Network, duals: Duals) -> Goal:
     kind, coefficients, _, cost, floors, headroom = network.criterion
-    served = coefficients > 0
-    multipliers = np.empty((2, *served.shape))
-    multipliers[:] = served / max(served[0].sum(), 1)
-    count = len(floors) + len(network.loads) if floors.any() or len(network.loads) else 0
-    constraints = Constraints(floors, network.loads, np.empty(count), np.zeros((2, count)))
+    (draws, users), loads = coefficients.shape, network.loads
+    minimum = kind in (MINIMUM, MINIMUM_OF_MEANS)
+    multipliers = np.zeros((2, draws, users))
+    if minimum:
+        multipliers[:] = (coefficients > 0) / np.count_nonzero(coefficients[0])
+    count = users + len(loads) if len(loads) or np.count_nonzero(floors) else 0
+    constraints = Constraints(floors, loads, np.empty(count), np.zeros((2, count)))
     if count:
         constraints.penalties[:] = duals.penalty
-        constraints.penalties[: len(floors)] /= headroom**2
+        constraints.penalties[:users] /= headroom**2
         if duals.multipliers is not None:
             constraints.multipliers[:] = duals.multipliers
     return Goal(
@@ -41,11 +43,12 @@ def goal_of(network: Network, duals: Duals) -> Goal:
         kind=kind,
         coefficients=coefficients,
         cost=cost,
-        penalty=_FIRST_PENALTY if kind in (MINIMUM, MINIMUM_OF_MEANS) else 0.0,
+        penalty=_FIRST_PENALTY if minimum else 0.0,
         multipliers=multipliers,
-        rates=np.zeros((len(served) + 1, len(floors))),
-        weights=np.zeros((len(served) + 1, len(floors))),
+        rates=np.zeros((draws + 1, users)),
+        weights=np.zeros((draws + 1, users)),
         constraints=constraints,
+        outcome=np.zeros(3),
     )
 
 
@@ -55,7 +58,7 @@ def stand_in(goal: Goal, aligning: bool) -> Goal:
     Each user who has one is rewarded by the logarithm of its rate instead.
     """
     kind, coefficients, constraints = goal.kind, goal.coefficients, goal.constraints
-    if constraints.floors.any():
+    if np.count_nonzero(constraints.floors):
         floors, loads, penalties, multipliers = constraints
         constraints = Constraints(floors, loads, penalties.copy(), multipliers.copy())
         constraints.penalties[: len(floors)] = 0

@@ -19,13 +19,16 @@ class Constraints(NamedTuple):
 
 
 @compiled(**INNER)
-def penalise(c: Constraints, rates: RealArray, weights: RealArray, powers: RealArray) -> float:
+def penalise(
+    c: Constraints, rates: RealArray, weights: RealArray, powers: RealArray
+) -> tuple[float, float, float]:
     """What the constraints take off the merit; its slopes go to `weights` and ``powers[1]``.
 
     Each has the slack ``log(rate / floor)`` or ``-log(load)``, and the term of Powell, Hestenes and
-    Rockafellar. With a penalty of 0, that is the multiplier times the slack.
+    Rockafellar. With a penalty of 0, that is the multiplier times the slack. Two more results are
+    the most by which a slack is negative, and the most by which one is off where it should be 0.
     """
-    total, users = 0.0, len(rates)
+    total, shortfall, residual, users = 0.0, 0.0, 0.0, len(rates)
     for n in range(len(c.penalties)):
         if n < users and not c.floors[n]:
             continue
@@ -33,6 +36,7 @@ def penalise(c: Constraints, rates: RealArray, weights: RealArray, powers: RealA
         slack = np.log(level / c.floors[n]) if n < users else -np.log(level)
         old, penalty = c.multipliers[0, n], c.penalties[n]
         new = old - penalty * slack
+        shortfall, residual = max(shortfall, -slack), max(residual, abs(min(slack, old / penalty)))
         if new <= 0:
             c.multipliers[1, n] = 0.0
             total -= old * old / (2 * penalty)
@@ -43,7 +47,7 @@ def penalise(c: Constraints, rates: RealArray, weights: RealArray, powers: RealA
             weights[n] += new / level
         else:
             add_scaled(powers[1], -new / level, c.loads[n - users])
-    return total
+    return total, shortfall, residual
 
 
 @compiled(**INNER)
@@ -54,11 +58,11 @@ def smoothed_minimum(
     old: RealArray,
     new: RealArray,
     weights: RealArray,
-) -> float:
+) -> tuple[float, float]:
     """The least ``new @ f + |new - old|^2 / (2 penalty)`` for `new` on the unit simplex.
 
     With ``f = log(rates / profile)``, this is the augmented Lagrangian of ``max min_k f_k``.
-    `weights` gets its slopes by the rates.
+    `weights` gets its slopes by the rates. The second result is ``min_k f_k`` itself.
     """
     users, logs = len(rates), weights
     least = np.inf
@@ -84,4 +88,4 @@ def smoothed_minimum(
         if new[k]:
             value += new[k] * (logs[k] - least)
         weights[k] = new[k] / rates[k] if new[k] else 0.0
-    return value
+    return value, least

@@ -37,6 +37,9 @@ class Goal(NamedTuple):
     rates: RealArray  # (draws + 1, users), filled by `merit`; the last row is the mean
     weights: RealArray  # likewise: the merit's derivatives by `rates`
     constraints: Constraints
+    outcome: (
+        RealArray  # likewise: the objective's log, and the shortfall and residual of `penalise`
+    )
 
 
 @compiled(**INNER)
@@ -56,11 +59,10 @@ def merit(r: Reception, goal: Goal, x: RealArray, gradient: RealArray) -> float:
             rates[draws, k] += r.rates[k] / draws
             weights[draw, k] = 0.0
 
-    value = _of_rates(goal)
-    if len(goal.cost):
-        value -= _of_cost(goal, r.powers)
-    if len(goal.constraints.penalties):
-        value -= penalise(goal.constraints, rates[draws], weights[draws], r.powers)
+    smoothed, exact = _of_rates(goal)
+    cost = _of_cost(goal, r.powers) if len(goal.cost) else 0.0
+    taken, shortfall, residual = penalise(goal.constraints, rates[draws], weights[draws], r.powers)
+    goal.outcome[0], goal.outcome[1], goal.outcome[2] = exact - cost, shortfall, residual
 
     for s in range(len(r.slopes)):
         for i in range(r.slopes.shape[1]):
@@ -74,24 +76,24 @@ def merit(r: Reception, goal: Goal, x: RealArray, gradient: RealArray) -> float:
     if powers_matter:
         add_power_slopes(r)
     pull_back(r, goal.family, goal.free, x, gradient)
-    return value
+    return smoothed - cost - taken
 
 
-@compiled(**INNER, inline="always")
-def _of_rates(goal: Goal) -> float:
+@compiled(**INNER, forceinline=True)
+def _of_rates(goal: Goal) -> tuple[float, float]:
+    """The log of what `kind` makes of the rates, with a minimum smoothed and exact."""
     kind, c, rates, weights = goal.kind, goal.coefficients, goal.rates, goal.weights
     old, new = goal.multipliers[0], goal.multipliers[1]
     draws, users = len(rates) - 1, rates.shape[1]
     if kind == CONSTANT:
-        return 0.0
+        return 0.0, 0.0
     if kind == MINIMUM_OF_MEANS:
         return smoothed_minimum(rates[draws], c[0], goal.penalty, old[0], new[0], weights[draws])
-    total = 0.0
+    total = exact = 0.0
     for d in range(draws):
         if kind == MINIMUM:
-            term = np.exp(
-                smoothed_minimum(rates[d], c[d], goal.penalty, old[d], new[d], weights[d])
-            )
+            logs = smoothed_minimum(rates[d], c[d], goal.penalty, old[d], new[d], weights[d])
+            term, exact = np.exp(logs[0]), exact + np.exp(logs[1])
         elif kind == PRODUCT:
             term = 1.0
             for k in range(users):
@@ -106,10 +108,11 @@ def _of_rates(goal: Goal) -> float:
     for d in range(draws):
         for k in range(users):
             weights[d, k] /= draws if kind == PRICED else total
-    return total / draws if kind == PRICED else np.log(total / draws)
+    value = total / draws if kind == PRICED else np.log(total / draws)
+    return value, np.log(exact / draws) if kind == MINIMUM else value
 
 
-@compiled(**INNER, inline="always")
+@compiled(**INNER, forceinline=True)
 def _of_cost(goal: Goal, powers: RealArray) -> float:
     cost = dot(powers[0], goal.cost) + goal.cost[-1]
     for i in range(powers.shape[1]):

@@ -56,11 +56,11 @@ class Network:
         self.links = real_links(problem, self.members, all_bases, inside)
         self.distortion = real_distortion(problem, self.members, inside)
 
-    @property
+    @cached_property
     def widths(self) -> list[int]:
         return self._widths[: len(self.users)]
 
-    @property
+    @cached_property
     def heights(self) -> list[int]:
         return self._heights[: len(self.users)]
 
@@ -74,6 +74,7 @@ class Network:
 
     def seeking(self, criterion: Criterion) -> Self:
         """This network with another criterion."""
+        _ = self.gains, self.loads, self._silence  # worked out once, for all the copies
         other = copy.copy(self)
         other.criterion = criterion
         return other
@@ -134,7 +135,7 @@ class Network:
 
     def signals(self, beams: Beams) -> list[Signal]:
         """The signals of all the problem's users."""
-        signals = self._silence()
+        signals = list(self._silence)
         for user, basis, rows, mixer in zip(
             self.users, self.bases, beams, self._mixers, strict=False
         ):
@@ -151,6 +152,7 @@ class Network:
             for user, basis, mixer in zip(self.users, self.bases, self._mixers, strict=False)
         ]
 
+    @cached_property
     def _silence(self) -> list[Signal]:
         """The fixed users' signals, and none for the others."""
         fixed, antennas = self.problem.fixed, self.problem.channel.transmit_antennas
@@ -169,7 +171,7 @@ class PowerNetwork(Network):
         self._limits = [power_limit(problem, user) for user in users]
 
     def signals(self, beams: Beams) -> list[Signal]:
-        signals = self._silence()
+        signals = list(self._silence)
         for user, rows, limit in zip(self.users, beams, self._limits, strict=True):
             signals[user] = Signal((rows**2).sum() * limit)
         return signals

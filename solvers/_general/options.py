@@ -1,13 +1,18 @@
 """The options that the searching methods share."""
 
+import multiprocessing
+import numbers
 from typing import Any, NamedTuple
 
 from simulator import Precoder, Schedule, Signal, Slot
 from simulator._common.arguments import whole_number
+from simulator._common.threads import thread_count
 
 from .._problem.powers import ROUNDING, within_limits
 from .._problem.problem import Problem
 from .._problem.schedules import as_schedule, is_list, main_signals
+
+_MOST_EFFORT = 1000
 
 
 class Effort(NamedTuple):
@@ -15,13 +20,27 @@ class Effort(NamedTuple):
 
     start: list[Signal] | None = None
     starts: int | None = None
+    effort: float = 1.0
+    threads: int | None = None  # None is every core
 
 
-def effort_of(problem: Problem, start: Any, starts: Any) -> Effort:
+def effort_of(problem: Problem, start: Any, starts: Any, effort: Any, threads: Any) -> Effort:
     signals = None if start is None else signals_from(problem, start, "start")
     if starts is not None:
         starts = whole_number(starts, "starts", most=10**6)
-    return Effort(signals, starts)
+    is_number = isinstance(effort, numbers.Real) and not isinstance(effort, bool)
+    if not is_number or not 0 < effort <= _MOST_EFFORT:
+        raise ValueError(
+            f"effort must be a number above 0 and at most {_MOST_EFFORT:,} (1 is the default, and "
+            f"4 searches about four times as long), not {effort!r:.60}"
+        )
+    if starts is not None and effort != 1:
+        raise ValueError("give either starts or effort, not both")
+    if threads is not None:
+        threads = thread_count(threads)
+    elif multiprocessing.parent_process():  # a worker, whose pool already fills the cores
+        threads = 1
+    return Effort(signals, starts, float(effort), threads)
 
 
 def signals_from(problem: Problem, given: Any, name: str) -> list[Signal]:

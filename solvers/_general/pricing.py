@@ -13,6 +13,7 @@ from .climb import Climb
 from .criterion import priced_criterion
 from .feasibility import alone, audible, capacity
 from .network import Beams, Network, improper_network, proper_network
+from .options import Effort
 from .search import explored
 from .starts import Starts
 
@@ -26,10 +27,11 @@ _SAME_RATES = 1e-3
 class PricedSearch:
     """Single slots within a problem's power limits. Its objective and its floors play no part."""
 
-    def __init__(self, problem: Problem, proper: bool) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, proper: bool, effort: Effort | None = None) -> None:
+        self._problem, self._effort = problem, effort or Effort()
         self._network_of = proper_network if proper else improper_network
         self._networks: dict[tuple[int, ...], Network] = {}
+        self._beams: dict[tuple[Network, tuple[Signal, ...]], Beams] = {}  # slots come back often
         self._generator = np.random.default_rng(problem.seed)
         users = range(problem.channel.users)
         self._free = [k for k in users if k not in problem.fixed and audible(problem, k)]
@@ -58,16 +60,21 @@ class PricedSearch:
             return [self._idle]
         if users not in self._networks:
             self._networks[users] = self._network_of(self._problem, users)
-        network, limits = self._networks[users], self._problem.antenna_power
+        base, limits = self._networks[users], self._problem.antenna_power
         each = [np.full(len(limits[k]), 0 if prices is None else prices[k], float) for k in users]
         scale = (mean * self._best_rates).max() or mean.max()
-        network = network.seeking(
-            priced_criterion(network, weights / scale, np.concatenate(each) / scale)
+        network = base.seeking(
+            priced_criterion(base, weights / scale, np.concatenate(each) / scale)
         )
         points = Starts(network, self._generator)
-        beams = [points.widened(network.beams(signals), 1) for signals in given]
+        beams = [points.widened(self._beams_of(base, signals), 1) for signals in given]
         if starts != 0:
-            beams += [peak.beams for peak in explored(network, [], starts, self._generator).peaks]
+            beams += [
+                peak.beams
+                for peak in explored(
+                    network, [], self._effort._replace(starts=starts), self._generator
+                ).peaks
+            ]
         kept: list[Climb] = []
         for climb in sorted((_top(points, network, b) for b in beams), key=lambda c: -c.value):
             # Not by value: at the prices of an optimal schedule, all its slots have the same.
@@ -76,7 +83,14 @@ class PricedSearch:
         found = [network.signals(climb.beams) for climb in kept]
         if len(network.loads):
             found = [list(within_limits(self._problem, Schedule(s))[0].signals) for s in found]
+        for signals, climb in zip(found, kept, strict=True):
+            self._beams[base, tuple(signals)] = climb.beams
         return [*found]
+
+    def _beams_of(self, network: Network, signals: Signals) -> Beams:
+        if (key := (network, tuple(signals))) not in self._beams:
+            self._beams[key] = network.beams(signals)
+        return self._beams[key]
 
 
 def _top(points: Starts, network: Network, beams: Beams) -> Climb:

@@ -72,7 +72,7 @@ def ascend(
     return merit(r, goal, x, gradient), evaluations, quiet == _WINDOW
 
 
-@compiled(**INNER, inline="always")
+@compiled(**INNER, forceinline=True)
 def _line_search(
     r: Reception,
     goal: Goal,

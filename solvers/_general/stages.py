@@ -1,6 +1,7 @@
 """From a problem to a searched design: first a point that meets the floors, then the best one."""
 
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._problem.problem import Problem
 from .._problem.solution import Solution
 from .criterion import floors_criterion
 from .network import Beams, Network
+from .options import Effort
 from .search import Search, search
 
 Signals = Sequence[Signal]
@@ -30,7 +32,7 @@ def searched(
     problem: Problem,
     network_of: Callable[[Problem, Sequence[int]], Network],
     users: Sequence[int],
-    starts: int | None,
+    effort: Effort,
     given: Sequence[Signals],
     hints: Sequence[Signals] = (),
 ) -> tuple[Solution, list[Signals]]:
@@ -45,7 +47,7 @@ def searched(
         if owed and not _best(problem, candidates).outcome.feasible:
             network = network_of(problem, owed)
             network = network.seeking(floors_criterion(network))
-            searches.append(search(network, _beams(network, candidates, hints), starts, enough))
+            searches.append(search(network, _beams(network, candidates, hints), effort, enough))
             candidates[:0] = [_candidate(problem, s) for s in _found(searches[-1])[:1]]
             if not searches[-1].ended_early:
                 break
@@ -53,7 +55,7 @@ def searched(
     history: list[float] = []
     if kept.outcome.feasible:
         network = network_of(problem, users)
-        searches.append(search(network, _beams(network, candidates, hints), starts))
+        searches.append(search(network, _beams(network, candidates, hints), effort))
         history = searches[-1].history
     found = _found(searches[-1]) if searches else []
     for signals in found if history else ():
@@ -94,6 +96,7 @@ def _found(done: Search) -> list[Signals]:
 
 def _values(problem: Problem, history: list[float], first: float, last: float) -> list[float]:
     """A search's history as values of the problem's objective."""
+    history = list(accumulate(history, max))  # a nearly feasible peak may later lose a little
     if problem.objective == "power":
         history = [1 / value + fixed_power(problem) if value else first for value in history]
     return [*np.clip(history, min(first, last), max(first, last)), last]

@@ -1,5 +1,7 @@
 """Points to climb from: drawn afresh, or made by disturbing a maximum."""
 
+import math
+
 import numpy as np
 
 from simulator._common.arguments import RealArray
@@ -10,6 +12,7 @@ from .network import Beams, Network
 _FULL_SHARE = 0.1  # of drawn points give every user all its beams;
 _LOAD = (0.6, 1.35)  # the others have this many times the beams that could be aligned,
 _CROWDED_SHARE = 0.15  # or more still, as suits weak interference
+_EVENNESS = (-1.0, 0.0, 3.0)  # how much a user who has few beams is favoured for the next
 _PAIRED_LOAD = (0.5, 0.8)
 _SPARE_SHARE = 0.3  # of disturbed points give every user a faint extra beam
 _QUIET_SHARE = 0.15  # of users begin well below their power limit
@@ -20,16 +23,16 @@ class Starts:
 
     def __init__(self, network: Network, generator: np.random.Generator) -> None:
         self._network, self._generator = network, generator
-        self._most = np.array(network.most_rows)
+        self._most = network.most_rows
         self._needed = network.criterion.needed[: len(network.users)]
-        self._least = self._needed.astype(int)
+        self._least = self._needed.astype(int).tolist()
         if network.family == WHITE:
-            self._least = self._most // 2
+            self._least = [most // 2 for most in self._most]
         # Alignment fits in fewer streams, over all users, than one has inputs and outputs.
-        self._room = np.mean(network.widths) + np.mean(network.heights)
+        self._room = (sum(network.widths) + sum(network.heights)) / len(network.users)
         self._room /= 2 if network.family == PROPER else 1
         # Beams this weak reach no receiver above a hundredth of its noise.
-        self._faint = 0.1 / np.sqrt(np.maximum(network.gains.max(axis=0), 1))
+        self._faint = (0.1 / np.sqrt(np.maximum(network.gains.max(axis=0), 1))).tolist()
 
     def full(self) -> Beams:
         """Random beams, as many as could be useful."""
@@ -40,15 +43,15 @@ class Starts:
         g = self._generator
         if g.random() < _FULL_SHARE:
             return self.full()
-        counts = self._least.copy()
+        counts, most = self._least.copy(), self._most
         load = g.uniform(*_LOAD)
         if g.random() < (_CROWDED_SHARE if self._network.has_directions else 0.5):
-            load = (self._most.sum() / self._room) ** g.random()
+            load = (sum(most) / self._room) ** g.random()
         total = max(1, round(self._room * load))
-        evenness = g.choice([-1.0, 0.0, 3.0])
-        for _ in range(min(total, self._most.sum()) - counts.sum()):
-            lots = g.random(len(counts)) - evenness * counts / self._most
-            counts[np.argmax(np.where(counts < self._most, lots, -np.inf))] += 1
+        evenness = _EVENNESS[int(len(_EVENNESS) * g.random())]
+        for _ in range(min(total, sum(most)) - sum(counts)):
+            open_ = (k for k, count in enumerate(counts) if count < most[k])
+            counts[max(open_, key=lambda k: g.random() - evenness * counts[k] / most[k])] += 1
         return [self._random(user, rows) for user, rows in enumerate(counts)]
 
     def paired(self) -> Beams:
@@ -77,20 +80,23 @@ class Starts:
     def disturbed(self, beams: Beams) -> Beams:
         """`beams` with a few users drawn afresh, each with a beam more, a beam fewer or as many."""
         g, beams = self._generator, list(beams)
-        for _ in range(g.integers(1, 4)):
-            change = g.integers(-1, 2)
-            counts = np.array([len(rows) for rows in beams]) + change
-            allowed = (counts >= np.maximum(self._least, change == 0)) & (counts <= self._most)
-            if allowed.any() and counts.sum() - change * (len(counts) - 1) > 0:
-                user = g.choice(np.flatnonzero(allowed))
-                beams[user] = self._random(user, counts[user])
+        for _ in range(1 + int(3 * g.random())):
+            change = int(3 * g.random()) - 1
+            allowed = [
+                user
+                for user, rows in enumerate(beams)
+                if max(self._least[user], change == 0) <= len(rows) + change <= self._most[user]
+            ]
+            if allowed and sum(map(len, beams)) + change > 0:
+                user = allowed[int(len(allowed) * g.random())]
+                beams[user] = self._random(user, len(beams[user]) + change)
         return self.widened(beams, 1) if g.random() < _SPARE_SHARE else beams
 
     def shaken(self, beams: Beams) -> Beams:
         """As many beams as before, all turned by a sizeable random angle."""
         size = self._generator.uniform(0.3, 1.0)
-        moved = [rows + size * self._direction(j, len(rows)) for j, rows in enumerate(beams)]
-        return [0.95 * rows / np.sqrt((rows * rows).sum()) for rows in moved]
+        moved = [rows + self._direction(j, len(rows), size) for j, rows in enumerate(beams)]
+        return [_scaled(rows, 0.95) for rows in moved]
 
     def widened(self, beams: Beams, extra: int) -> Beams:
         """`beams`, nudged, with up to `extra` faint new beams for each user.
@@ -101,7 +107,7 @@ class Starts:
         result = []
         for user, rows in enumerate(beams):
             count = max(len(rows), min(len(rows) + extra, self._most[user]))
-            nudged = self._faint[user] * self._direction(user, count)
+            nudged = self._direction(user, count, self._faint[user])
             nudged[: len(rows)] += rows
             result.append(nudged * (1 - self._faint[user]))
         return result
@@ -127,8 +133,11 @@ class Starts:
         amplitude = 0.95
         if self._generator.random() < _QUIET_SHARE:
             amplitude *= (3 * self._faint[user]) ** self._generator.random()
-        return amplitude * self._direction(user, count)
+        return self._direction(user, count, amplitude)
 
-    def _direction(self, user: int, count: int) -> RealArray:
-        rows = self._generator.standard_normal((count, self._network.widths[user]))
-        return rows / np.sqrt((rows * rows).sum())
+    def _direction(self, user: int, count: int, norm: float = 1.0) -> RealArray:
+        return _scaled(self._generator.standard_normal((count, self._network.widths[user])), norm)
+
+
+def _scaled(rows: RealArray, norm: float) -> RealArray:
+    return rows * (norm / math.sqrt(np.vdot(rows, rows))) if len(rows) else rows

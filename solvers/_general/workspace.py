@@ -1,5 +1,6 @@
 """The arrays in which the compiled rates and gradients are worked out."""
 
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,9 @@ def reception(
     links: RealArray, distortion: RealArray, inputs: Edges, outputs: Edges, counts: list[int]
 ) -> Reception:
     total, most = sum(counts), max(counts)
-    most_inputs, most_outputs = (int((e[1:] - e[:-1]).max()) for e in (inputs, outputs))
+    most_inputs, most_outputs = (
+        max(b - a for a, b in pairwise(e.tolist())) for e in (inputs, outputs)
+    )
     side = max(most_inputs, most_outputs, most)
     return Reception(
         links,
@@ -59,7 +62,7 @@ def reception(
 
 
 def edges(counts: list[int]) -> Edges:
-    return np.array([0, *counts], dtype=np.uint64).cumsum()
+    return np.array([0, *accumulate(counts)], dtype=np.uint64)
 
 
 @compiled(**INNER)

@@ -27,14 +27,17 @@ def auto(
     *,
     start: Any = None,
     starts: int | None = None,
+    effort: float = 1.0,
+    threads: int | None = None,
     tolerance: float = 1e-3,
     bound: bool = True,
     max_boxes: int = 5_000_000,
 ) -> Solution:
     """`optimal` wherever that applies, with its three options; else a search."""
-    proof, effort = proof_of(tolerance, bound, max_boxes), effort_of(problem, start, starts)
+    proof = proof_of(tolerance, bound, max_boxes)
+    search = effort_of(problem, start, starts, effort, threads)
     if problem.time_sharing:
-        options = effort._asdict() | proof._asdict()
+        options = search._asdict() | proof._asdict()
         slots = (functools.partial(method, **options) for method in (proper, auto))
-        return best_schedule(problem, proof, effort.starts, *slots)
-    return solve_optimum(problem, proof) if provable(problem) else best_improper(problem, effort)
+        return best_schedule(problem, proof, search, *slots)
+    return solve_optimum(problem, proof) if provable(problem) else best_improper(problem, search)

@@ -2,6 +2,7 @@
 
 import functools
 
+from .._general.options import Effort
 from .._problem.problem import Problem
 from .._problem.solution import Solution
 from .._time_sharing.share_time import best_schedule
@@ -29,4 +30,4 @@ def optimal(
     if not problem.time_sharing:
         return solve_optimum(problem, proof)
     slots = (functools.partial(method, **proof._asdict()) for method in (proper, optimal))
-    return best_schedule(problem, proof, None, *slots)
+    return best_schedule(problem, proof, Effort(), *slots)

@@ -26,6 +26,8 @@ def proper(
     *,
     start: Any = None,
     starts: int | None = None,
+    effort: float = 1.0,
+    threads: int | None = None,
     tolerance: float = 1e-3,
     bound: bool = True,
     max_boxes: int = 5_000_000,
@@ -34,14 +36,15 @@ def proper(
 
     The last three options are those of `optimal`, for the proofs on two single-antenna users.
     """
-    proof, effort = proof_of(tolerance, bound, max_boxes), effort_of(problem, start, starts)
+    proof = proof_of(tolerance, bound, max_boxes)
+    search = effort_of(problem, start, starts, effort, threads)
     if problem.time_sharing:
-        slot = functools.partial(proper, **effort._asdict(), **proof._asdict())
-        return best_schedule(problem, proof, effort.starts, slot)
+        slot = functools.partial(proper, **search._asdict(), **proof._asdict())
+        return best_schedule(problem, proof, search, slot)
     if provable(problem) and problem.is_basic and problem.objective == "profile":
         from .._two_user.proper import solve_proper
 
         return solve_proper(problem)
     if provable(problem) and not problem.is_basic and problem.objective == "weights":
         return solve_optimum(problem, proof, proper=True)
-    return best_proper(problem, effort)
+    return best_proper(problem, search)

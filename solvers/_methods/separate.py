@@ -15,13 +15,19 @@ from .registry import register
 
 @register("separate", channels=ANY_CHANNEL, objectives=("profile", "weights"))
 def separate(
-    problem: Problem, *, covariances: Any = None, start: Any = None, starts: int | None = None
+    problem: Problem,
+    *,
+    covariances: Any = None,
+    start: Any = None,
+    starts: int | None = None,
+    effort: float = 1.0,
+    threads: int | None = None,
 ) -> Solution:
     """Keep the covariances of `proper`, or else `covariances`, or else those of `start`."""
     if covariances is not None and start is not None:
         raise ValueError("give either covariances or start, not both: a start has covariances")
-    effort = effort_of(problem, start, starts)
-    kept = effort.start
+    search = effort_of(problem, start, starts, effort, threads)
+    kept = search.start
     if covariances is not None:
         kept = [Signal(s.covariance) for s in signals_from(problem, covariances, "covariances")]
     if TWO_USER.contains(problem.channel) and problem.objective == "profile":
@@ -29,9 +35,9 @@ def separate(
 
         return solve_separate(problem, [signal.power for signal in kept] if kept else None)
     if kept:
-        return best_pseudo_covariances(problem, kept, effort.starts)
-    first = best_proper(problem, effort)
-    second = best_pseudo_covariances(problem, first.signals, effort.starts)
+        return best_pseudo_covariances(problem, kept, search)
+    first = best_proper(problem, search)
+    second = best_pseudo_covariances(problem, first.signals, search)
     statuses = (first.status, second.status)
     return replace(
         second,

@@ -15,9 +15,9 @@ class Infeasible(ValueError):
         required: The floor, in bits per channel use, or the power limit.
         achieved: The nearest design's rate or power.
 
-    >>> from igsim import Channel, Infeasible, Signal, solve
+    >>> from igsim import Channel, Infeasible, solve
     >>> try:
-    ...     solve(Channel([[1]]), 3, lambda problem: [Signal(3)], min_rates=5)
+    ...     solve(Channel([[1]]), power=3, min_rates=5)
     ... except Infeasible as error:
     ...     print(error.constraint, error.user, round(error.achieved, 3), error.proven)
     min_rates 0 2.0 True

@@ -119,10 +119,6 @@ class Problem:
         )
         self._require_consistent()
 
-    @classmethod
-    def from_arguments(cls, channel: Channel, power: ArrayLike, **arguments: Any) -> Problem:
-        return cls(channel, power, **arguments)
-
     def _require_consistent(self) -> None:
         given = self.arguments
         if "circuit_power" in given and self.objective != "efficiency":
@@ -205,13 +201,11 @@ class Problem:
     def value(self, rates: ArrayLike, powers: ArrayLike | None = None) -> float:
         """The objective at rates ``r`` and powers ``p``. Only "power" is to be made small.
 
-        ============  =============================================
-        "profile"     ``min(r / profile)``, where the profile is positive
-        "weights"     ``sum(weights * r)``
-        "fairness"    ``prod(r ** (weights / sum(weights)))``
-        "efficiency"  ``sum(weights * r) / sum(p + circuit_power)``
-        "power"       ``sum(p)``
-        ============  =============================================
+        - "profile": ``min(r / profile)``, over the users whose entry is positive.
+        - "weights": ``sum(weights * r)``.
+        - "fairness": ``prod(r ** (weights / sum(weights)))``.
+        - "efficiency": ``sum(weights * r) / sum(p + circuit_power)``.
+        - "power": ``sum(p)``.
 
         Args:
             rates: Bits per channel use, shape (users,); or (draws, users) for the mean value.

@@ -9,6 +9,7 @@ from simulator import Signal
 from simulator._common.arguments import RealArray
 
 from .._general.feasibility import alone
+from .._general.options import Effort
 from .._general.pricing import PricedSearch
 from .._problem.problem import Problem
 from .columns import Column, Plane
@@ -19,15 +20,15 @@ _SLACK = 8  # a search is kept while its limits are at most this many times what
 
 
 class SearchedSlots(SignalSlots):
-    """A `SlotSource`. `starts` is the number of fresh points for each global search."""
+    """A `SlotSource`. `effort` is that of each global search."""
 
     precision = 5e-5
 
-    def __init__(self, problem: Problem, starts: int | None, *, proper: bool) -> None:
+    def __init__(self, problem: Problem, effort: Effort, *, proper: bool) -> None:
         super().__init__(problem)
-        self._proper, self._starts = proper, starts
+        self._proper, self._effort = proper, effort
         self._single = self.slot_problem()
-        self._limits, self._search = self.mean_limits, PricedSearch(self._single, proper)
+        self._limits, self._search = self.mean_limits, PricedSearch(self._single, proper, effort)
         self._used: Sequence[Column] = ()
         self._lifted = False
 
@@ -48,7 +49,7 @@ class SearchedSlots(SignalSlots):
         return self._peaks(merit, used, 0)
 
     def anywhere(self, merit: Plane, wanted: float, level: float) -> tuple[list[Column], float]:
-        return self._peaks(merit, (), self._starts), math.inf
+        return self._peaks(merit, (), self._effort.starts), math.inf
 
     def _peaks(self, merit: Plane, given: Sequence[Column], starts: int | None) -> list[Column]:
         if self.coded:
@@ -70,4 +71,4 @@ class SearchedSlots(SignalSlots):
             or (needed * _SLACK < self._limits).any()
         ):
             self._limits, self._lifted = 1.5 * needed, True
-            self._search = PricedSearch(self.slot_problem(self._limits), self._proper)
+            self._search = PricedSearch(self.slot_problem(self._limits), self._proper, self._effort)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from simulator import Schedule, Signal, Slot
 
 from .._general.feasibility import alone, disproof
+from .._general.options import Effort
 from .._problem.powers import within_limits
 from .._problem.problem import Problem
 from .._problem.solution import Solution
@@ -26,7 +27,7 @@ _PADDING = 1e-11  # covers the round-off in the rates of the final schedule
 def best_schedule(
     problem: Problem,
     proof: Proof,
-    starts: int | None,
+    effort: Effort,
     proper: SingleSlot,
     improper: SingleSlot | None = None,
 ) -> Solution:
@@ -47,7 +48,7 @@ def best_schedule(
                 mixture = best_of(Goal(posed), [results[kind].mixture], easier.mixture)
                 results[kind] = results[kind]._replace(mixture=mixture)
                 continue
-            source = _source(posed, method is proper, left, starts)
+            source = _source(posed, method is proper, left, effort)
             before = [result for result in (easier, results.get(kind)) if result]
             rivals = [result.mixture for result in before]
             if not easier:
@@ -93,7 +94,7 @@ def _proper_signals_suffice(problem: Problem) -> bool:
     return fits_model(problem) and not improper and "peak_power" not in problem.arguments
 
 
-def _source(problem: Problem, proper: bool, proof: Proof, starts: int | None) -> SlotSource:
+def _source(problem: Problem, proper: bool, proof: Proof, effort: Effort) -> SlotSource:
     # Both import numba.
     if fits_model(problem):
         from .two_user_slots import TwoUserSlots
@@ -101,7 +102,7 @@ def _source(problem: Problem, proper: bool, proof: Proof, starts: int | None) ->
         return TwoUserSlots(problem, proof, proper=proper)
     from .searched_slots import SearchedSlots
 
-    return SearchedSlots(problem, starts, proper=proper)
+    return SearchedSlots(problem, effort, proper=proper)
 
 
 def _mixture(source: SlotSource, signals: Sequence[Signal] | Sequence[Slot]) -> Mixture:

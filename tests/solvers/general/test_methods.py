@@ -93,7 +93,7 @@ def test_a_seed_fixes_the_design_and_its_rising_history(method):
 
 
 def test_a_search_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr(search, "_budget", lambda network: 1e5)
+    monkeypatch.setattr(search, "budget", lambda network: 1e5)
     monkeypatch.setattr(search, "_LEAST_FINISHING_WORK", 0)
     assert solve(rayleigh(6, antennas=2), 1e4).status == "work-limit"
 
