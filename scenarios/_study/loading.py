@@ -38,8 +38,8 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         The scenario, with absolute paths.
 
     >>> from igsim import load_scenario
-    >>> load_scenario("quickstart").methods
-    ('proper', 'separate', 'optimal')
+    >>> load_scenario("quickstart").snr_db
+    (10.0,)
     """
     if isinstance(source, Scenario):
         return _anchored(source, Path())

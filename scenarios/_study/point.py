@@ -20,6 +20,7 @@ from .variant import Variant
 # One value for all users, or one for each. A column left out takes its fill from `COLUMNS`.
 Columns = dict[str, Any]
 
+_THREADED = ("auto", "proper", "separate")  # their results do not depend on it
 _ROUND_OFF = 1e-6  # of a rate floor
 
 
@@ -85,15 +86,17 @@ class Draw:
         if self._last and self._last[0] == key:
             caught.extend(self._last[3])
             return self._last[1:3]
-        design, columns = self._design(point)
+        design, columns = self._design(point, threads)
         columns |= self._simulated(point, design, threads)
         self._last = key, columns, design, list(caught)
         return columns, design
 
-    def _design(self, point: Point) -> tuple[Design, Columns]:
+    def _design(self, point: Point, threads: int | None) -> tuple[Design, Columns]:
         variant, power = self._variant, power_limits(self._scenario, self.channel, point.snr_db)
         posed = variant.arguments(point.method, point.coefficients, power)
         method, options = (point.given, {}) if point.given else variant.method(point.method)
+        if method in _THREADED:
+            options.setdefault("threads", threads)
         known = variant.knowledge(point.method)
         design = nominal = solve(
             variant.extended(self.estimate or self.channel),

@@ -56,9 +56,10 @@ def run(
         One row for each point and user; see ``docs/results.md``.
 
     >>> from igsim import run
-    >>> frame = run("quickstart")
+    >>> channel = {"matrix": [[1, 1j], [1j, 1]]}
+    >>> frame = run({"power": 12, "methods": ["proper", "separate"], "channel": channel})
     >>> frame.groupby("method", sort=False).rate.min().round(2).to_dict()
-    {'proper': 1.42, 'separate': 2.22, 'optimal': 2.22}
+    {'proper': 0.94, 'separate': 2.32}
     >>> bool(frame.passed.all())
     True
     """

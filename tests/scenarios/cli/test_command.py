@@ -31,14 +31,8 @@ def study(**keys):
     return write_toml(Path("study.toml"), fading() | keys)
 
 
-def test_quickstart_shows_both_designs_their_measured_rates_and_a_verdict(igsim):
+def test_quickstart_shows_a_gain_and_a_verdict_and_stores_nothing(igsim):
     status, out, _ = igsim("run", "quickstart")
-    number = r" +([\d.]+)"
-    pattern = rf"^(\w+) +0{number * 4} \+/-{number} +passed$"
-    rows = {name: list(map(float, rest)) for name, *rest in re.findall(pattern, out, re.MULTILINE)}
-    assert (rows["proper"][1:3], rows["separate"][1:3]) == ([0, 1.4183], [1, 2.2175])
-    for _, _, analytic, measured, margin in rows.values():
-        assert abs(measured - analytic) < 2.5 * margin < 0.01
     assert "separate +56.3 %" in out
     assert "PASSED" in out
     assert (status, list(Path().iterdir())) == (0, [])

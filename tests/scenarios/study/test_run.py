@@ -144,6 +144,18 @@ def test_the_false_alarm_is_shared_among_all_points(monkeypatch):
     assert sum(shares) == pytest.approx(0.05)
 
 
+def test_one_worker_keeps_the_search_to_one_thread(monkeypatch):
+    threads = []
+
+    def watched(*arguments, **keywords):
+        threads.append(keywords["threads"])
+        return solve(*arguments, **keywords)
+
+    monkeypatch.setattr(point, "solve", watched)
+    run(explicit(symbols=0), workers=1)
+    assert threads == [1, 1]
+
+
 def test_one_wrong_precoder_among_many_is_found(monkeypatch):
     conjugate_precoders(monkeypatch, at=123)
     frame = run(fading(100, snr_db=20), workers=1)
