@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,42 +13,53 @@ from simulator._common.arguments import RealArray, whole_number
 from simulator._common.hull import time_sharing_hull
 
 from .._methods.registry import all_methods
+from .._problem.arguments import amounts
 from .solve import solve
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MAX_POINTS = 100_000
-_ROUND_OFF = 1e-9  # of each user's largest rate
+# Of each user's largest rate: how far below the hull a row may lie and still count as on it.
+_ROUND_OFF, _SCHEDULE_PRECISION = 1e-9, 1e-3
 
 
 def rate_region(
-    channel: Channel, power: ArrayLike, method: str = "auto", points: int = 41, **options: Any
+    channel: Channel,
+    power: ArrayLike,
+    method: str | Callable[..., Any] = "auto",
+    points: int = 41,
+    **options: Any,
 ) -> pd.DataFrame:
     """Trace the boundary of the rate pairs that a method reaches for two users.
 
     Each row solves for the profile ``(profile_0, 1 - profile_0)`` and holds the pair
     ``design.value * profile``. A design may give one user more than its share; that surplus is
     kept only in the row whose profile is nearest to the design's rates. So corners are exact, and
-    the rows run in order from the `rate_1` axis to the `rate_0` axis. A method that takes only
-    weights gets the same numbers as weights, and its rows hold the designs' rates.
+    the rows run in order from the `rate_1` axis to the `rate_0` axis, or from floor to floor.
 
     Args:
         channel: A channel of two users, with any antennas that the method supports.
-        power: As for `solve`.
-        method: As for `solve`.
+        power: The power limit per channel use, for both users or for each, as for `solve`.
+        method: A method's name, or your own function, as for `solve`.
         points: The number of evenly spaced profiles, both end points included.
-        **options: `seed` and the method's options.
+        **options: The other arguments of `solve`, such as `time_sharing` and `min_rates`, and the
+            method's options. With ``objective="weights"``, or for a method that takes nothing else,
+            the same numbers are weights, and the rows hold the designs' rates.
 
     Returns:
-        A row for each profile: `profile_0`, `rate_0`, `rate_1`, `on_hull` (no time sharing among
-        the rows gives both users more) and the design's `status`.
+        A row for each profile: `profile_0`; `rate_0` and `rate_1`, in bits per channel use;
+        `on_hull` (no time sharing among the rows gives both users more); and the design's `status`.
 
-    >>> rate_region(Channel([[1, 1], [1, 1]]), power=3, method="proper", points=3).round(3)
+    >>> from igsim import Channel, rate_region
+    >>> channel = Channel([[1, 1], [1, 1]])
+    >>> rate_region(channel, power=3, method="proper", points=3).round(3)
        profile_0  rate_0  rate_1  on_hull   status
     0        0.0   0.000   2.000     True  optimal
     1        0.5   0.807   0.807    False  optimal
     2        1.0   2.000   0.000     True  optimal
+    >>> rate_region(channel, 3, "proper", points=3, time_sharing="coded").rate_0.round(3).tolist()
+    [0.0, 1.404, 2.0]
     """
     import pandas as pd
 
@@ -55,36 +67,47 @@ def rate_region(
         raise ValueError(f"channel must be a Channel, not {type(channel).__name__}")
     if channel.users != 2:
         raise ValueError(f"a rate region needs two users, but the channel has {channel.users}")
-    for objective in ("profile", "weights"):
-        if objective in options:
-            raise ValueError(f"rate_region sweeps the objective itself; leave out {objective}")
+    objective = _swept_objective(method, options)
     shares = np.linspace(0, 1, whole_number(points, "points", least=2, most=_MAX_POINTS))
-    known = all_methods().get(str(method))
-    objective = "weights" if known and "profile" not in known.objectives else "profile"
+    floors = amounts(options.get("min_rates"), 2, "min_rates")
 
     pairs, statuses = np.empty((len(shares), 2)), []
     for row, share in enumerate(shares):
         profile = np.array([share, 1 - share])
-        options[objective] = profile
-        design = solve(channel, power, method, **options)
+        design = solve(channel, power, method, **options | {"objective": None, objective: profile})
         pair = design.rates * (profile > 0)
         off_profile = abs(pair[0] - share * pair.sum()) > shares[1] / 2 * pair.sum()
-        pairs[row] = design.value * profile if objective == "profile" and off_profile else pair
+        pair = design.value * profile if objective == "profile" and off_profile else pair
+        pairs[row] = np.maximum(pair, floors)
         statuses.append(design.status)
+    slack = _SCHEDULE_PRECISION if options.get("time_sharing") else _ROUND_OFF
     return pd.DataFrame(
         {
             "profile_0": shares,
             "rate_0": pairs[:, 0],
             "rate_1": pairs[:, 1],
-            "on_hull": _on_hull(pairs),
+            "on_hull": _on_hull(pairs, slack),
             "status": statuses,
         }
     )
 
 
-def _on_hull(pairs: RealArray) -> np.ndarray:
+def _swept_objective(method: object, options: Mapping[str, Any]) -> str:
+    for name in ("profile", "weights"):
+        if name in options:
+            raise ValueError(f"rate_region sweeps the objective itself; leave out {name}")
+    if (given := options.get("objective")) is not None:
+        if given not in ("profile", "weights"):
+            raise ValueError(f'rate_region sweeps "profile" or "weights", not {given!r:.60}')
+        return str(given)
+    known = all_methods().get(str(method))
+    only_weights = known and "profile" not in known.objectives and not options.get("time_sharing")
+    return "weights" if only_weights else "profile"
+
+
+def _on_hull(pairs: RealArray, slack: float) -> np.ndarray:
     corners = time_sharing_hull(pairs)
-    x, y = (pairs + _ROUND_OFF * pairs.max(axis=0)).T
+    x, y = (pairs + slack * pairs.max(axis=0)).T
     # The last edge may be vertical, which interpolation cannot take.
     _, upper = np.unique(corners[:, 0], return_index=True)
     return (x >= corners[-1, 0]) | (y >= np.interp(x, *corners[upper].T))
