@@ -45,6 +45,11 @@ def proper(
         from .._two_user.proper import solve_proper
 
         return solve_proper(problem)
-    if provable(problem) and not problem.is_basic and problem.objective == "weights":
+    # Power control is exact for the other objectives, unless a fixed user is in the way.
+    if (
+        provable(problem)
+        and not problem.is_basic
+        and (problem.fixed or problem.weights is not None)
+    ):
         return solve_optimum(problem, proof, proper=True)
     return best_proper(problem, search)

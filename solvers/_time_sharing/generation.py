@@ -82,7 +82,8 @@ class Generation:
     def allowed_gap(self, score: float) -> float:
         """The tolerance; or that share of a score that is below one bit or in another unit."""
         size = max(abs(score), _SMALL * self._unit)
-        return self._tolerance * (min(size, 1.0) if self._goal.in_bits else size)
+        gap = self._tolerance * (min(size, 1.0) if self._goal.in_bits else size)
+        return max(gap, 10 * _FINEST * size)
 
     def _begin(self, columns: Sequence[Column], start: Mixture, floors: float) -> None:
         goal = self._goal
@@ -133,7 +134,8 @@ class Generation:
     def _distant(self, optimum: Optimum, score: float) -> tuple[list[Column], float]:
         """Better slots from a global search, and the proven bound on the score."""
         merit, precision = optimum.merit, self._precision(score)
-        gap = 1 - score if self._seeks_floors else self.allowed_gap(score)
+        gap = max(self.allowed_gap(score), self._tolerance * self._goal.in_bits)
+        gap = 1 - score if self._seeks_floors else gap
         gap = max(_PROOF_SHARE * gap / self._goal.leverage(self._last_plane), 3 * precision)
         wanted = optimum.best_merit + precision
         found, level = self._source.anywhere(merit, wanted + precision, optimum.best_merit + gap)

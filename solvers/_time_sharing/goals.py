@@ -7,6 +7,7 @@ import numpy as np
 from simulator._common.arguments import RealArray
 
 from .._problem.evaluation import RATE_TOLERANCE
+from .._problem.highest_powers import highest_powers
 from .._problem.problem import Problem
 from .columns import Column, Mixture, Plane
 from .constraints import antennas_of_users, least_power, rate_ratios
@@ -83,6 +84,17 @@ class Goal:
         if height <= efficiency:
             return efficiency
         return efficiency + (height - efficiency) * self.leverage(last)
+
+    def ceiling(self) -> float:
+        """A bound for single antennas: the score without interference, at the most or least power.
+
+        A rate is concave in its own power, so no schedule does better than a constant one there.
+        """
+        problem, channel = self.problem, self.problem.channel
+        gains = [abs(channel[k, k].item()) ** 2 for k in range(channel.users)] / channel.noise
+        rates = np.log1p(gains * highest_powers(problem)) / np.log(2)
+        powers = np.eye(channel.users)[0] * least_power(problem)
+        return self.score(Column(rates[None], powers, None))
 
     def leverage(self, last: Plane) -> float:
         """By how much `bound` magnifies a gap: the power spent, over the least that could be."""

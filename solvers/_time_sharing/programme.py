@@ -18,6 +18,7 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-10,
     "small_matrix_value": 1e-12,
 }
+_LARGEST = 1e9  # a rate so far above what is needed is understated, which HiGHS needs
 _NEGLIGIBLE = 1e-11  # of the time, or of a limit
 
 
@@ -80,7 +81,7 @@ class Programme:
             entries.size,
             np.arange(0, entries.size, height, dtype=np.int32),
             np.tile(np.arange(height, dtype=np.int32), count),
-            (entries / sizes[:, None]).ravel(),
+            np.minimum(entries / sizes[:, None], _LARGEST).ravel(),
         )
         self.columns += columns
         self._features = np.concatenate([self._features, features])

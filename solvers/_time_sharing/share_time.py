@@ -115,8 +115,9 @@ def _solution(
 ) -> Solution:
     goal, (mixture, bound, status, _, rounds) = Goal(problem), result
     score = goal.score(mixture)
-    proven = source.proves and math.isfinite(bound)
-    bound = max(bound, score + _PADDING * abs(score))  # a rate may be a hair below its floor
+    if proven := source.proves and bound > -math.inf:
+        bound = max(min(bound, goal.ceiling()), score)  # a rate may be a hair below its floor
+        bound += _PADDING * abs(bound)
     if proven and bound - score <= proof.tolerance * (1 if goal.in_bits else abs(score)):
         status = "optimal"
     elif source.proves and status == "converged":

@@ -18,8 +18,9 @@ from .._two_user.polish import polish_weights
 from .._two_user.priced_branch import exclude_priced
 from .columns import Column, Plane
 
-# A first try at this share of the gap, with this many boxes, tells nearly equal hills apart.
-_SPARE_SHARE, _SPARE_BOXES = 0.02, 3000
+# A first try at this relative gap, with this many boxes, tells nearly equal hills apart. It matters
+# at low SNR too, where all values are below the tolerance.
+_SPARE_GAP, _SPARE_BOXES = 5e-6, 3000
 _PADDING = 1 + 1e-12  # covers the round-off in a water level
 
 
@@ -54,7 +55,7 @@ class TwoUserSlots:
 
     def anywhere(self, merit: Plane, wanted: float, level: float) -> tuple[list[Column], float]:
         model, limits = self._priced(merit)
-        attempts = [(wanted + _SPARE_SHARE * (level - wanted), _SPARE_BOXES)]
+        attempts = [(min(wanted + _SPARE_GAP * abs(wanted), level), _SPARE_BOXES)]
         for tried, most in attempts + [(level, self._max_boxes)] * self.proves:
             boxes, offset = min(most, self._max_boxes - self.boxes), merit.offset
             verdict, point, left = exclude_priced(model, tried - offset, wanted - offset, boxes)

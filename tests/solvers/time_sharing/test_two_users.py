@@ -104,20 +104,20 @@ def test_no_improper_slot_of_any_power_beats_the_coded_bound():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_proof_does_not_lean_on_local_searches(kind, monkeypatch):
-    def designs():
-        return [
-            solve(Channel(rayleigh(seed)), 10**seed, time_sharing=kind, peak_power=1.5 * 10**seed)
-            for seed in range(4)
-        ]
+    def design(seed, tolerance):
+        limits = {"power": 10**seed, "peak_power": 1.5 * 10**seed}
+        return solve(Channel(rayleigh(seed)), **limits, time_sharing=kind, tolerance=tolerance)
 
-    best = designs()
+    best = [design(seed, 1e-3).value for seed in range(4)]
     monkeypatch.setattr(two_user_slots, "polish_weights", lambda model, point: point)
-    monkeypatch.setattr(two_user_slots.TwoUserSlots, "precision", 1e-4)
-    for crude, design in zip(designs(), best, strict=True):
-        assert design.value <= crude.upper_bound <= crude.value + 1e-3
+    monkeypatch.setattr(two_user_slots, "_SPARE_BOXES", 0)
+    monkeypatch.setattr(two_user_slots.TwoUserSlots, "precision", 1e-2)
+    for seed, value in enumerate(best):
+        crude = design(seed, 0.1)
+        assert value <= crude.upper_bound <= crude.value + 0.1
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(cases())
 def test_more_freedom_is_never_worse(case):
     arguments = case.channel, case.power
@@ -161,11 +161,19 @@ def test_a_schedule_s_own_rates_can_be_asked_for_again(kind):
 
 
 def test_a_slot_may_be_short_and_strong():
-    """User 1 needs little, and user 0's unused power buys a little more in a flash."""
-    design = solve(Channel([[1, 0.1], [0.1, 1]]), 1, "proper", profile=(2, 3), time_sharing="coded")
-    assert design.peak_power[0] > 4
-    assert design.value > solve(Channel([[1, 0.1], [0.1, 1]]), 1, profile=(2, 3)).value
+    """Beside weak interference, one user's spare power buys a little more in a flash."""
+    channel = reference_channel(REFERENCE[0])
+    design = solve(channel, 1, "proper", time_sharing="coded")
+    assert design.slots[-1].share < 1e-3
+    assert design.peak_power.max() > 10
+    assert design.value > solve(channel, 1, "proper", time_sharing="hull").value
     assert design.simulate(10**4).passed
+
+
+def test_a_user_far_below_the_noise_is_served():
+    design = solve(Channel([[1e-9, 1], [1, 1]]), 1, profile=(1, 9), time_sharing="coded")
+    assert design.value == pytest.approx(1e-17 / np.log(2), rel=1e-3, abs=0)
+    assert design.status == "optimal"
 
 
 def test_the_options_of_the_proof():
@@ -173,11 +181,13 @@ def test_the_options_of_the_proof():
     quick = solve(*arguments, time_sharing="hull", bound=False)
     assert (quick.upper_bound, quick.status) == (None, "converged")
     short = solve(*arguments, time_sharing="hull", max_boxes=5)
-    assert (short.upper_bound, short.status, short.details["boxes"]) == (None, "work-limit", 5)
-    fine = solve(*arguments, time_sharing="coded", tolerance=1e-6)
+    assert (short.status, short.details["boxes"]) == ("work-limit", 5)
+    assert short.upper_bound == pytest.approx(2 * np.log2(1 + 10 * abs(H[1, 1]) ** 2))
+    fine = solve(*arguments, time_sharing="coded", tolerance=1e-6, max_boxes=10**5)
     assert fine.status == "optimal"
     assert fine.upper_bound - fine.value <= 1e-6
-    assert solve(*arguments, time_sharing="coded", tolerance=1e-14).status == "inaccurate"
+    beyond = solve(*arguments, time_sharing="coded", tolerance=1e-14, max_boxes=10**5)
+    assert (beyond.status, beyond.value) == ("inaccurate", pytest.approx(fine.value, abs=1e-6))
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -40,7 +40,7 @@ def test_z_channel_values():
 
 
 def constrained(seed, improper=True):
-    """A case, arguments of `solve`, and the best of many random designs; None if none is feasible."""
+    """A case, arguments of `solve`, and the best of many random designs, if any is feasible."""
     generator = np.random.default_rng([seed, 2])
     case = ordinary_case(seed, snr_db=10 * (seed % 4))
     objective = ("profile", "weights", "power")[seed % 3]
