@@ -74,7 +74,8 @@ def rate_region(
     pairs, statuses = np.empty((len(shares), 2)), []
     for row, share in enumerate(shares):
         profile = np.array([share, 1 - share])
-        design = solve(channel, power, method, **options | {"objective": None, objective: profile})
+        options |= {"objective": objective, objective: profile}
+        design = solve(channel, power, method, **options)
         pair = design.rates * (profile > 0)
         off_profile = abs(pair[0] - share * pair.sum()) > shares[1] / 2 * pair.sum()
         pair = design.value * profile if objective == "profile" and off_profile else pair
