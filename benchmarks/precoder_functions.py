@@ -14,7 +14,7 @@ from speed_peers import numpy_peer
 
 from igsim import Precoder, simulate
 
-SECONDS, ROUNDS = 0.7, 3
+SECONDS, ROUNDS = 1.5, 3
 
 
 def as_function(precoder):
@@ -34,7 +34,7 @@ def measure(users, antennas):
     channel, signals = random_link(users, antennas)
     precoders = [Precoder.from_signal(signal) for signal in signals]
     peer, block = at_best_block(numpy_peer(channel, precoders), 2 * users * antennas)
-    symbols = max(symbols_for(peer, block, SECONDS), -(-(10**5) // block) * block)
+    symbols = max(symbols_for(peer, block, SECONDS), 2**17)
     runs = {
         "functions": with_functions(channel, signals),
         "one thread": with_functions(channel, signals, threads=1),
@@ -51,7 +51,7 @@ def measure(users, antennas):
         **row,
         "over NumPy": row["functions"] / row["NumPy"],
         "million symbols": symbols / 1e6,
-        "1,000 symbols, ms": 1e3 * seconds(runs["functions"], 1000),
+        "20,000 symbols, s": seconds(runs["functions"], 20_000),
     }
 
 

@@ -15,7 +15,7 @@ from speed_limit import unit_costs, work_per_symbol
 from speed_peers import numpy_peer, sionna_peer
 
 from simulator import Channel, Precoder, Signal, simulate
-from simulator._loop.chunks import default_threads
+from simulator._common.threads import default_threads
 
 SIZES = [(2, 1), (3, 2), (4, 4), (8, 8), (16, 16)]
 BLOCKS = [2**power for power in range(8, 19)]

@@ -13,9 +13,9 @@ import pandas as pd
 from simulator import LDPC, Channel, Signal, coded_rates
 from simulator._coding.blocks import Blocks, Decoding
 from simulator._common.progress import Progress
+from simulator._common.threads import default_threads
 from simulator._detection.loading import named
 from simulator._detection.streams import Streams
-from simulator._loop.chunks import default_threads
 from simulator._loop.generator import source_from
 
 K, N, SNR, ITERATIONS = 1000, 2000, 10**0.15, 20

@@ -1,23 +1,21 @@
 """Moments by consecutive batches, for samples whose law is not known: their scatter tells it."""
 
+import functools
 import itertools
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from typing import NamedTuple
 
 import numpy as np
 
 from .._common.arguments import RealArray
 from .._common.progress import Progress
-from .chunks import thread_count
+from .._common.threads import in_order, thread_count
 from .functions import Given
 from .generator import Source
 from .lanes import LANES
 from .link import Link
 from .moments import TILE, Samples, new_work, sum_products, tiling, user_rows
-
-Result = TypeVar("Result")
 
 _BATCHES = 128
 _EXCERPTS, _EXCERPT_LENGTH = 8, 2048
@@ -58,9 +56,11 @@ def batch_moments(
 
     counts = np.diff([*range(0, symbols, length), symbols]).astype(np.float64)
     totals = np.zeros((len(counts), size))
-    for first, count, parts in _in_order(send, blocks, thread_count(threads)):
-        totals[first : first + len(parts)] += parts
-        progress.advance(count)
+    tasks, threads = (functools.partial(send, block) for block in blocks), thread_count(threads)
+    with closing(in_order(tasks, threads + 1, threads)) as results:
+        for first, count, parts in results:
+            totals[first : first + len(parts)] += parts
+            progress.advance(count)
     return (
         BatchMoments(counts, totals[:, -rows:][:, own], totals[:, at], excerpts[:, own, :symbols])
         for own, at in zip(user_rows(link), positions, strict=True)
@@ -74,19 +74,3 @@ def _room_for_excerpts(rows: int, symbols: int) -> tuple[RealArray, int]:
         whole = symbols + -symbols % LANES
         return np.empty((1, rows, whole)), whole
     return np.empty((_EXCERPTS, rows, length)), symbols // _EXCERPTS // 256 * 256
-
-
-def _in_order(
-    send: Callable[[Given], Result], blocks: Iterable[Given], threads: int
-) -> Iterator[Result]:
-    """`map` on threads. Unlike an executor's, it reads only a few blocks ahead."""
-    if threads == 1:
-        yield from map(send, blocks)
-        return
-    waiting: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for block in blocks:
-            waiting.append(pool.submit(send, block))
-            if len(waiting) > threads:
-                yield waiting.popleft().result()
-        yield from (future.result() for future in waiting)

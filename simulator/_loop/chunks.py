@@ -1,17 +1,16 @@
 """Sharing a run among threads so that the result does not depend on their number."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Self
 
-import numba
 import numpy as np
 
-from .._common.arguments import RealArray, whole_number
+from .._common.arguments import RealArray
 from .._common.progress import Progress
+from .._common.threads import thread_count
 
 MAX_SYMBOLS = 10**12
 
@@ -80,12 +79,3 @@ def aligned(size: int) -> RealArray:
     spare = np.empty(size + 16)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + size]
-
-
-def thread_count(threads: int | None) -> int:
-    return default_threads() if threads is None else whole_number(threads, "threads", 1, 1024)
-
-
-def default_threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, numba.config.NUMBA_NUM_THREADS)
