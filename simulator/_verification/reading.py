@@ -33,13 +33,14 @@ class Sent:
         _require_enough(self._head.shape[1], "samples has {} symbols")
         self._sums = Accumulator(*self._head.shape)
         self._probes: list[np.ndarray] = []
-        self.blocks = map(self._note, itertools.chain([self._head], blocks))
+        self.blocks = self._noted(itertools.chain([self._head], blocks))
 
-    def _note(self, block: RealArray) -> RealArray:
-        self._sums.add(block)
-        if len(self._probes) < _PROBED_BLOCKS:
-            self._probes.append(probe(block))
-        return block
+    def _noted(self, blocks: Blocks) -> Blocks:
+        for block in blocks:
+            self._sums.add(block)
+            if len(self._probes) < _PROBED_BLOCKS:
+                self._probes.append(probe(block))
+            yield block
 
     def finish(self) -> Reading:
         """Read whatever is left."""

@@ -220,6 +220,7 @@ def test_passing_at_a_tolerance_is_no_proof():
 def test_power_where_the_target_has_none_is_named():
     leaky = comparison(0.3 * (CLEAN.real + 0.1j * CLEAN.imag), Signal(1, 1))
     assert leaky.leakage == pytest.approx(1 / 101)
+    assert leaky.symptom().startswith("is off by")
     assert leaky.symptom().endswith("; 0.99 % of its power lies where the target has none")
     assert "none" not in comparison(2 * singular_samples(count=999), SINGULAR).symptom()
     assert "none" not in comparison(X, Signal(0)).symptom()
@@ -229,6 +230,7 @@ def test_power_where_the_target_has_none_is_named():
 def test_silence():
     quiet = verify(np.zeros(256), Signal(0))
     assert (quiet.passed, quiet.error, quiet.error_limit) == (True, 0, 0)
+    assert not verify(np.resize([1, 1j, -1, -1j], 256), Signal(0)).passed
     assert "silent" in verify(np.zeros(1000), Signal(1)).failures[0]
     assert verify(1e-9 * X, Signal(0)).error == math.inf
     assert verify(1e-9 * X, Signal(0)).failures[0].endswith("should be silent.")

@@ -1,5 +1,7 @@
 """Looped waveforms, and received samples that lag or lead."""
 
+import weakref
+
 import numpy as np
 import pytest
 
@@ -80,6 +82,14 @@ def test_only_the_first_million_symbols_are_kept_for_it():
     sent = Sent(iter([composite(X)] * 40), 2)
     assert len(list(sent.blocks)) == 40
     assert len(sent._probes) == 2**20 / 2**15
+
+
+def test_a_finished_reading_is_freed_at_once():
+    sent = Sent(iter([composite(X)]), 2)
+    sent.finish()
+    alive = weakref.ref(sent)
+    del sent
+    assert alive() is None
 
 
 def shifted(x, delay):

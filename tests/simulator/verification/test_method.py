@@ -153,6 +153,13 @@ def test_scores_follow_students_law(freedom):
     np.testing.assert_allclose(estimates.scores(0, 0), stats.norm.isf(tails), rtol=0.012)
 
 
+def test_the_margin_of_a_deficit_holds_its_own_growth():
+    parts = np.array([[[0.01]], [[1e9]], [[1]], [[0]]])
+    excess, deficit = Estimates(np.ones(1), *parts).margins(4, 0.5)
+    assert excess == pytest.approx(0.04)
+    assert deficit == pytest.approx(excess * (1 + deficit / 0.04) ** (2 / 3), rel=2e-4)
+
+
 def test_a_low_chi_square_is_scored_by_its_own_law():
     low = stats.chi2.ppf(1e-5, 100) / 100
     parts = np.array([[[low * np.sqrt(2 / 100)]], [[1e9]], [[0]], [[0]]])
