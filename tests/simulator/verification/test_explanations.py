@@ -54,6 +54,16 @@ def test_common_mistakes_are_named(sent, words):
     assert cause(sent, Signal(C, P)) == words
 
 
+def test_a_pseudo_covariance_with_zeros_is_one_too():
+    diagonal = np.diag([1, 0])
+    assert "missing" in cause(Signal(C), Signal(C, diagonal))
+    sample, target, half = (
+        Signal(a * C, b * diagonal).real_composite for a, b in ((1.1, 0.55), (1, 1), (1, 0.5))
+    )
+    words = diagnosis.transmitter_cause(sample, target, lambda c: np.allclose(c, half))
+    assert words == "pseudo-covariance scaled by 0.5"
+
+
 def test_mistakes_against_a_proper_or_a_silent_target():
     assert cause(Signal(1.1 * C, P), Signal(C)).startswith("the signal is improper")
     assert cause(Signal(C), Signal(0 * C)) == ""
@@ -79,8 +89,8 @@ def test_shares_are_worded(share, words):
 
 def test_errors_are_relative_to_the_covariance():
     sample, target, zero = (
-        Signal(2.2, 1j).real_composite,
-        Signal(2, 0.5j).real_composite,
+        Signal(4.4, 2j).real_composite,
+        Signal(4, 1j).real_composite,
         np.zeros((2, 2)),
     )
     assert diagnosis.describe_errors(sample, target).startswith(
@@ -140,9 +150,20 @@ def test_an_explanation_may_leave_a_twentieth_of_the_error(gain, candidate, fits
     assert comparison(np.sqrt(gain) * CLEAN).fits(candidate * np.eye(2) / 2) == fits
 
 
+@pytest.mark.parametrize(("p_value", "fits"), [(0.7e-4, False), (1.4e-4, True)])
+def test_an_explanation_stands_at_one_in_ten_thousand(monkeypatch, p_value, fits):
+    monkeypatch.setattr(Comparison, "p_values", lambda _: {"power": p_value, "second_moments": 1})
+    assert comparison(2 * X).fits(2 * np.eye(2)) == fits
+
+
 def test_an_explanation_must_pass_both_checks_and_improve_on_the_target():
     assert not comparison(X).fits(np.eye(2) / 2)
     assert not comparison(2 * CLEAN).fits(np.diag([1.5, 2.5]))
+
+
+def test_a_weak_recording_has_a_span_and_can_be_unsteady():
+    assert comparison(1e-5 * (X + np.roll(X, 3))).correlation_span == 3
+    assert "far from steady" in comparison(1e-5 * X * (np.arange(N) < 80)).cause()
 
 
 def test_the_summary_of_a_correct_recording():
@@ -195,7 +216,7 @@ def test_a_dc_offset_fails_by_name_or_is_removed():
 def test_what_is_special_in_the_samples_is_noted():
     assert "repeat every 700 symbols" in str(verify(np.resize(X[:700], N), Signal(1)))
     assert "correlated in time over 4 symbols" in str(verify(X + np.roll(X, 3), Signal(2)))
-    assert "can miss even a large one" in str(verify(narrowband(X, 200), Signal(1)))
+    assert "%. So few independent samples" in str(verify(narrowband(X, 200), Signal(1)))
     assert "catch" not in str(verify(X / 1000, Signal(1)))
     assert "can miss" not in str(verify(X / 1000, Signal(1)))
     assert "The error" not in str(verify(X, Signal(0)))

@@ -48,6 +48,18 @@ def test_correlation_that_may_go_on_gets_the_longest_batches(echo, batches):
     assert len(_independent(batches_of(z + np.roll(z, echo))).counts) == batches
 
 
+def test_sixteen_batches_are_always_left():
+    assert len(_independent(batches_of(tone(200).real[None])).counts) == 17
+
+
+@pytest.mark.parametrize(("weak", "counts"), [(1.6e-12, True), (0.6e-12, False)])
+def test_round_off_is_a_share_of_the_strongest_direction(weak, counts):
+    a, b, w = np.sign(noise(3, 1000).real)
+    z = np.array([a + np.sqrt(weak) * b, a - np.sqrt(weak) * b, b + w])
+    found = jackknifed_information(batches_of(z).merged(16), 2)
+    assert found.estimate == pytest.approx(0.5 * counts, abs=0.1)
+
+
 @pytest.mark.parametrize("mixed", [False, True])
 @pytest.mark.parametrize("unit", [1e-20, 1e20])
 def test_a_weak_stream_well_above_its_noise_counts(mixed, unit):
@@ -73,6 +85,12 @@ def test_silence_and_a_noiseless_link():
         assert jackknifed_information(batches_of(np.vstack(parts)), 2) == (0, 0, 0, 0, np.inf)
     noiseless = jackknifed_information(batches_of(np.vstack([x, 2 * x])), 2)
     assert noiseless == (np.inf, np.inf, np.inf, 0, np.inf)
+
+
+def test_verify_counts_every_antenna():
+    x = noise(2, 2000)
+    outcome = verify(x, Signal(np.eye(2)), received=x + noise(2, 2000, seed=1))
+    assert outcome.mutual_information == pytest.approx(2, abs=0.1)
 
 
 def test_verify_reports_it():

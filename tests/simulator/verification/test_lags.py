@@ -157,15 +157,15 @@ def test_streams_are_paired_wherever_both_exist(delay):
 
 @pytest.mark.parametrize("delay", [37, -500])
 def test_a_delay_is_named_offered_and_applied(delay):
-    x, y = X, np.roll(3 * X + W, delay)
-    unaligned = verify(x, Signal(1), received=y)
+    x, y = X, np.r_[shifted(3 * X + W, delay), W]
+    unaligned = verify(x, Signal(1), received=y[:N])
     verb = "lag" if delay > 0 else "lead"
     assert f"{verb} the sent ones by {abs(delay)} symbols; give a delay of {delay}" in str(
         unaligned
     )
     assert (unaligned.delay, round(unaligned.mutual_information, 1)) == (0, 0)
     for choice in (delay, "auto"):
-        pieces = iter(np.array_split(np.r_[y, y], 7))
+        pieces = iter(np.array_split(y, 7))
         aligned = verify(iter(np.array_split(x, 3)), Signal(1), received=pieces, delay=choice)
         assert (aligned.delay, aligned.symbols) == (delay, N)
         assert aligned.mutual_information == pytest.approx(np.log2(10), abs=0.1)
@@ -180,7 +180,10 @@ def test_a_delay_that_was_not_found_is_said_so():
     assert outcome.delay == 0
     assert "No delay was found" in str(outcome)
     assert "lag the sent ones by 0" in str(verify(X, Signal(1), received=X + W, delay=5))
-    assert "delay" not in str(verify(tone(N), Signal(1), received=0.13 * tone(N) + W))
+    for gain, hinted in ((0.11, True), (0.14, False)):  # below and above 0.01 bit for certain
+        shared_tone = verify(tone(N), Signal(1), received=gain * tone(N) + W)
+        assert (shared_tone.mutual_information_interval[0] < 0.01) == hinted
+        assert ("delay" in str(shared_tone)) == hinted
 
 
 @pytest.mark.parametrize(

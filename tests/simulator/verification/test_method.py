@@ -160,6 +160,13 @@ def test_the_margin_of_a_deficit_holds_its_own_growth():
     assert deficit == pytest.approx(excess * (1 + deficit / 0.04) ** (2 / 3), rel=2e-4)
 
 
+def test_a_slow_part_makes_a_deficit_the_harder_error_to_catch():
+    samples = 0.9 * noise(2, 8008).real + 0.25 * narrowband(noise(2, 8009, seed=1).real, 150)
+    known = plain.Plain(samples, np.diag([0.43, 0.44]), 0, 0)
+    found = Comparison(batches_of(samples), np.diag([0.43, 0.44])).detectable(LEVEL)
+    assert found == pytest.approx(known.detectable(LEVEL), rel=1e-4)
+
+
 def test_a_low_chi_square_is_scored_by_its_own_law():
     low = stats.chi2.ppf(1e-5, 100) / 100
     parts = np.array([[[low * np.sqrt(2 / 100)]], [[1e9]], [[0]], [[0]]])
