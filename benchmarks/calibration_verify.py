@@ -2,7 +2,7 @@
 
 python benchmarks/calibration_verify.py [SEEDS [ANTENNAS [SIGNAL ...]]]
 
-All samples are made with NumPy and SciPy. The whole table takes about twenty minutes.
+All samples are made with NumPy and SciPy. The whole table takes about an hour.
 """
 
 import itertools

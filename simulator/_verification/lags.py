@@ -34,7 +34,7 @@ def find_repetition(samples: ComplexArray) -> Repetition | None:
     count = len(samples)
     centred = samples - samples.mean()
     sizes = np.abs(centred)
-    limit = 2 * np.quantile(sizes, 0.99) or sizes.max() or 1  # or two glitches would be a period
+    limit = 2 * np.quantile(sizes, 0.99) or 1  # or two glitches would be a period
     limited = (centred / np.maximum(sizes, limit)).astype(np.complex64)
     size = fft.next_fast_len(2 * count)
     spectrum = np.abs(_without_tones(fft.fft(limited, size))) ** 2
@@ -47,11 +47,16 @@ def find_repetition(samples: ComplexArray) -> Repetition | None:
     heights = sums / overlaps
     if heights[lag] < _LEAST_REPEATED * np.vdot(limited, limited).real / count:
         return None
-    # The period is the least fraction of that lag whose multiples, tried here and there, all peak.
+    # The period is the least fraction of that lag whose multiples all peak.
     parts = np.arange(1, lag // _LEAST_PERIOD + 1)
-    multiples = np.ceil(np.outer([1e-9, *np.sqrt([2, 3, 5, 7, 11, 13, 19]) % 1], parts))
-    peaks = heights[np.rint(multiples * lag / parts).astype(int)] > heights[lag] / 2
-    return Repetition(round(lag / parts[peaks.all(axis=0)].max()), float(heights[lag] / heights[0]))
+    peaks = heights > heights[lag] / 2
+    periods = lag / parts[peaks[np.rint(lag / parts).astype(int)]]
+    period = next(p for p in periods[::-1] if _multiples_peak(peaks[: lag + 1], p))
+    return Repetition(round(period), float(heights[lag] / heights[0]))
+
+
+def _multiples_peak(peaks: np.ndarray, period: float) -> bool:
+    return bool(peaks[np.rint(np.arange(period, len(peaks) - 1, period)).astype(int)].all())
 
 
 def find_delay(sent: RealArray, received: RealArray, assumed: int) -> int | None:

@@ -252,6 +252,7 @@ def test_silence():
     quiet = verify(np.zeros(256), Signal(0))
     assert (quiet.passed, quiet.error, quiet.error_limit) == (True, 0, 0)
     assert not verify(np.resize([1, 1j, -1, -1j], 256), Signal(0)).passed
+    assert not verify(np.full(256, 0.5), Signal(0)).passed
     assert "silent" in verify(np.zeros(1000), Signal(1)).failures[0]
     assert verify(1e-9 * X, Signal(0)).error == math.inf
     assert verify(1e-9 * X, Signal(0)).failures[0].endswith("should be silent.")

@@ -8,6 +8,7 @@ import pytest
 from simulator import Signal, verify
 from simulator._verification.blocks import real_blocks
 from simulator._verification.lags import (
+    _multiples_peak,
     _strongest,
     _without_tones,
     find_delay,
@@ -41,6 +42,16 @@ def test_a_loop_is_found_through_what_a_capture_adds():
     assert find_repetition(oversampled(looped(900), 4)[0]).period == 900
     assert find_repetition(looped(500) + 0.4 * np.roll(looped(500), 250)).period == 250
     assert find_repetition(looped(500) + 0.2 * np.roll(looped(500), 250)).period == 500
+    assert find_repetition(looped(2000) + 0.22 * np.roll(looped(2000), 1000)).period == 2000
+
+
+def test_a_loop_with_glitches_is_found():
+    assert find_repetition(np.where(np.arange(N) % 500 == 7, 100, looped(700))).period == 700
+
+
+def test_every_multiple_of_a_period_must_peak():
+    peaks = np.isin(np.arange(11), [0, 2, 5, 8, 10])
+    assert [_multiples_peak(peaks, period) for period in (2, 2.5, 5, 10)] == [0, 1, 1, 1]
 
 
 @pytest.mark.parametrize(("share", "found"), [(0.022, False), (0.045, True)])
@@ -78,6 +89,15 @@ def test_only_what_repeats_is_counted_once(antennas, noisy):
     np.testing.assert_allclose(batches.covariance, np.cov(composite(x), bias=True))
 
 
+def test_a_loop_far_below_a_tone_is_ignored_and_white_noise_has_no_period():
+    assert find_repetition(looped(300) + 8 * tone(N)) is None
+    assert Sent(real_blocks(X, "x"), 2).finish().period == 0
+    with pytest.raises(ValueError, match="no symbols"):
+        Sent(iter([]), 2)
+    with pytest.raises(ValueError, match="received ends after 36,000"):
+        align(iter([composite(X)] * 10), iter([composite(W)] * 9), None)
+
+
 def test_only_the_first_million_symbols_are_kept_for_it():
     sent = Sent(iter([composite(X)] * 40), 2)
     assert len(list(sent.blocks)) == 40
@@ -101,6 +121,19 @@ def shifted(x, delay):
 def test_a_lag_or_a_lead_is_found(delay, scale):
     y = scale * (shifted(1j * X.conj(), delay) + 9)
     assert find_delay(composite(X + 4), composite(y), 0) == delay
+
+
+@pytest.mark.parametrize(("delay", "found"), [(-3750, 1), (-3751, 0), (7750, 1), (7751, 0)])
+def test_a_sixteenth_of_the_shorter_must_overlap(delay, found):
+    y = np.r_[shifted(X, delay), W, W][: 2 * N]
+    assert (find_delay(composite(X), composite(y), 0) == delay) == found
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("gain", "far"), [(1.6, False), (2.4, True)])
+def test_peaks_are_weighed_by_the_root_of_their_overlap(sign, gain, far):
+    echo = np.r_[shifted(X, 3000 * sign), np.zeros(N)][:N]
+    assert find_delay(composite(X), composite(X + gain * echo), 9999) == 3000 * sign * far
 
 
 def test_a_lag_is_found_through_what_a_link_adds():

@@ -124,6 +124,7 @@ def span_of(taps, length=1024, count=8):
         ({0: 1, 40: 0.105}, 1024, 40),  # 2 rho**2 is over 2 % of Bartlett's sum
         ({0: 1, 40: 0.095}, 1024, 0),
         ({0: 1, 1: 1, 40: 0.18}, 2048, 39),  # of the two echoes, only both together matter
+        ({0: 1, 1: 1, 40: 0.16}, 2048, 1),  # against a sum that the main lobe has made 1.5
         ({0: 1, 4: 0.225}, 128, 4),  # rho**2 is over 50 / 1024
         ({0: 1, 4: 0.223}, 128, 0),
         ({0: 1, 1: 0.35}, 32, 1),  # rho**2 is over 0.1, so in the main lobe
