@@ -48,5 +48,4 @@ def _quadrature(beams: RealArray) -> RealArray:
     lengths[lengths == 0] = 1
     directions = beams / lengths
     cosines = directions.T @ _times_j(directions)
-    paired = abs(cosines) >= np.maximum(abs(cosines).max(axis=0), _QUADRATURE_COSINE)
-    return np.where(paired, cosines, 0) * lengths[:, None] / lengths
+    return np.where(abs(cosines) > _QUADRATURE_COSINE, cosines, 0) * lengths[:, None] / lengths

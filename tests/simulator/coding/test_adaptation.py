@@ -81,3 +81,5 @@ def test_a_link_that_carries_nothing_is_an_outage(errors):
     for modulation in (None, "qpsk"):
         table = coded_rates(Channel([[0]]), [Signal(1)], None, modulation, errors=errors, **QUICK)
         assert (table.stop[0], table.goodput[0]) == ("outage", 0)
+    faint = coded_rates(ALONE, [Signal(1e-4)], errors=errors, per_stream=True, **QUICK)
+    assert faint[["modulation", "gmi", "stop"]].to_numpy().tolist() == [["none", 0, "outage"]] * 2

@@ -25,6 +25,18 @@ def test_the_errors_that_a_heavy_slot_may_hide_widen_the_limits():
     assert (rate, 1 - low) == (1, pytest.approx(0.99 * (1 - 0.025**0.001), rel=1e-3))
 
 
+def test_the_slot_with_fewer_trials_may_hide_more():
+    hidden = 0.5 * (1 - 0.025 ** (1 / 50))
+    assert pooled_rate([Tally(1, 0, 999), Tally(1, 0, 50)])[2] == pytest.approx(hidden, rel=0.02)
+    low = pooled_rate([Tally(1, 999, 999), Tally(1, 50, 50)])[1]
+    assert 1 - low == pytest.approx(hidden, rel=0.02)
+
+
+def test_round_off_lifts_no_rate_above_one():
+    for weights in np.random.default_rng(0).random((40, 5)):
+        assert pooled_rate(Tally(weight, 9, 9) for weight in weights)[0] <= 1
+
+
 def test_a_slot_that_is_all_right_or_all_wrong_leaves_one_limit_to_the_other():
     limit = 0.5 * stats.beta.ppf(0.025, 1, 20)
     assert pooled_rate([Tally(0.5, 0, 2), Tally(0.5, 1, 20)])[1] == pytest.approx(limit, rel=0.2)
@@ -74,6 +86,7 @@ def test_errors_are_enough_by_what_they_tell():
     uneven = [Tally(0.9, 2, 90), Tally(0.1, 100, 1000), Tally(0.1, 0, 1000)]
     assert has_enough(uneven, 4)
     assert not has_enough(uneven, 5)
+    assert not has_enough([Tally(1, 0, 100), Tally(1, 10, 200)], 11)
 
 
 def test_stages_grow_by_a_quarter_in_whole_units():

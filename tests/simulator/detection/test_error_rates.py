@@ -166,34 +166,43 @@ def test_bad_arguments_are_refused(keywords, cause):
         error_rates(ALONE, [Signal(1)], **keywords)
 
 
+def gray_labels(axes):
+    """Of the nearest amplitudes of unit-power 64-QAM."""
+    return np.array([0, 1, 3, 2, 6, 7, 5, 4])[np.digitize(axes * np.sqrt(42), range(-6, 7, 2))]
+
+
 def test_every_count_is_that_of_the_samples():
     channel, n = Channel([[1, 0.2], [0.1j, 1]]), 3001
     signals = [Signal(30), Signal(8, 8)]
     precoders = [Precoder.eigenbeams(signal) for signal in signals]
     d, _, y = all_samples(channel, precoders, n, modulation="64qam")
-    sent = np.array([d[1][0].real]) * np.sqrt(42)
     # User 1 gets a real signal in circular interference, so the real part is its best estimate.
-    estimates = y[1].real * np.sqrt(42) / 4
-    gray = np.array([0, 1, 3, 2, 6, 7, 5, 4])
-    labels = [gray[np.digitize(values, np.arange(-6, 7, 2))] for values in (sent, estimates)]
-    wrong = np.bitwise_count(labels[0] ^ labels[1]).astype(int)
+    sent, estimates = d[1].real, y[1].real / 4
+    wrong = np.bitwise_count(gray_labels(sent) ^ gray_labels(estimates)).astype(int)
     for per_stream in (False, True):
         row = error_rates(channel, signals, "64qam", symbols=n, per_stream=per_stream).iloc[-1]
         assert (row.bit_errors, row.symbol_errors) == (wrong.sum(), np.count_nonzero(wrong))
         assert (row.bits, row.symbols, row.user) == (3 * n, n, 1)
-    measured = 21 / np.mean((estimates - sent) ** 2)
+    measured = 0.5 / np.mean((estimates - sent) ** 2)
     assert row.sinr_db_estimate == pytest.approx(10 * np.log10(measured))
 
 
 def test_the_limits_follow_the_spread_of_a_symbols_wrong_bits():
-    channel, n = Channel([[1, 3 + 3j], [0, 1]]), 20_000
-    signals = [Signal(100), Signal(20, 20)]
+    """The interferer's outer amplitudes hit both axes at once, and its inner ones neither."""
+    channel, n = Channel([[1, 1 + 1j], [0, 1]]), 20_000
+    signals = [Signal(1000), Signal(20, 20)]
     precoders = [Precoder.eigenbeams(signal) for signal in signals]
-    d, _, y = all_samples(channel, precoders, n, modulation="qpsk")
-    wrong = (d[0].real * y[0].real < 0).astype(int) + (d[0].imag * y[0].imag < 0)
-    row = error_rates(channel, signals, "qpsk", "linear", n).iloc[0]
+    d, _, y = all_samples(channel, precoders, n, modulation="64qam")
+    sent, found = (gray_labels(np.vstack([z.real, z.imag])) for z in (d[0], y[0] / np.sqrt(1000)))
+    wrong = np.bitwise_count(sent ^ found).astype(int).sum(axis=0)
+    row = error_rates(channel, signals, "64qam", "linear", n).iloc[0]
     assert (row.bit_errors, row.symbol_errors) == (wrong.sum(), np.count_nonzero(wrong))
-    assert row.high - row.low == pytest.approx(1.96 * wrong.std() / np.sqrt(n), rel=0.01)
+    assert wrong.var() > 1.06 * 6 * row.ber * (1 - row.ber)
+    assert row.high - row.low == pytest.approx(2 * 1.96 * wrong.std() / 6 / np.sqrt(n), rel=0.01)
+
+
+def test_the_stopping_rule_is_first_asked_after_1024_symbols():
+    assert error_rates(ALONE, [Signal(1)], errors=1).symbols[0] == 1024
 
 
 def test_a_stream_below_a_millionth_of_the_strongest_carries_no_data():

@@ -44,6 +44,13 @@ def test_tabulated_llrs_are_the_exact_ones(bits, sinr):
     assert abs(found - exact)[abs(exact) < 10].max(initial=0) < 5e-3
 
 
+@pytest.mark.parametrize("bits", [2, 3, 4, 5])
+def test_the_table_has_every_bend_of_the_llrs_at_a_high_sinr(bits):
+    (table, per_unit), estimates = llr_table(bits, 1e10), np.linspace(-1.3, 1.31, 700)
+    found = [interpolate(table[bits - 1], *locate(e, per_unit)) for e in estimates]
+    np.testing.assert_allclose(found, exact_llrs(estimates, bits, 1e10)[-1], rtol=1e-6, atol=1)
+
+
 def test_llrs_go_on_straight_beyond_the_table():
     table, per_unit = llr_table(2, 30)
     estimates = np.array([-50.0, 50.0])
@@ -63,6 +70,23 @@ def test_the_gmi_does_not_depend_on_the_scale_of_the_llrs(scale):
     signed = np.random.default_rng(0).normal(2, 2, 3000)
     found = bitwise_gmi(histogram_of(scale * signed), 3)
     assert found == pytest.approx(3 * exact_gmi(signed), abs=4e-4)
+
+
+def test_an_unheard_stream_has_no_gmi_by_chance():
+    channel, signals = Channel([[np.zeros((1, 6))]]), [Signal(np.eye(6))]
+    table = error_rates(channel, signals, symbols=20, per_stream=True)
+    assert (set(table.gmi), set(table.sinr_db_estimate)) == ({0}, {-np.inf})
+
+
+def test_the_gmi_is_of_all_stages():
+    staged = error_rates(Channel([[1]]), [Signal(4)], errors=200).iloc[0]
+    assert staged.symbols > 3000
+    assert staged.gmi == error_rates(Channel([[1]]), [Signal(4)], symbols=staged.symbols).gmi[0]
+
+
+def test_an_llr_counts_as_the_middle_of_its_bin():
+    middles = np.repeat([1 + 1 / 64, -(2 - 1 / 64) / 2], [9, 1])
+    assert bitwise_gmi(histogram_of(middles), 1) == pytest.approx(exact_gmi(middles), abs=1e-7)
 
 
 def test_llrs_that_are_all_right_or_mostly_wrong():

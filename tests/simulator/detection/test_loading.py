@@ -3,9 +3,10 @@ import pytest
 from scipy import stats
 
 from simulator import Channel, Signal, Slot, error_rates, rates
-from simulator._detection.loading import alphabet_names, gaussian_ber
+from simulator._detection.loading import Loading, alphabet_names, gaussian_ber
+from simulator._detection.streams import Streams
 
-from ..cases import unequal_link
+from ..cases import gaussian, unequal_link
 
 Q = stats.norm.sf
 ALONE = Channel([[1]])
@@ -68,6 +69,8 @@ def test_a_given_number_of_bits_goes_where_the_amplitudes_lie_furthest_apart(sin
 def test_bits_are_counted_per_channel_use():
     table = error_rates(ALONE.extended(2), [Signal(np.eye(2))], bits_per_symbol=1.5, symbols=10)
     assert (table.bits_per_symbol[0], table.streams[0], table.bits[0]) == (1.5, 3, 30)
+    with pytest.raises(ValueError, match="whole bits in 2 channel uses"):
+        error_rates(ALONE.extended(2), [Signal(np.eye(2))], bits_per_symbol=1.25)
 
 
 def test_a_target_error_rate_sets_each_streams_alphabet():
@@ -88,8 +91,21 @@ def test_a_user_that_meets_no_target_still_interferes():
     assert table.stop.tolist() == ["symbols", "outage"]
     assert table.modulation.tolist() == ["qpsk", "none"]
     assert table.sinr_db[0] == pytest.approx(10 * np.log10(100 / 26))
-    rows = streams(Channel([[1, 1], [0, 0.01]]), [Signal(100)] * 2, target_ber=0.2, symbols=9000)
-    assert rows.ber[0] == pytest.approx(0.25, abs=0.02)  # against QPSK of equal power
+    rows = streams(Channel([[1, 0.9], [0, 0.01]]), [Signal(100)] * 2, target_ber=0.2, symbols=9000)
+    assert rows.ber[0] == pytest.approx(Q(1) / 2, rel=0.15)  # QPSK takes nine tenths, or adds them
+
+
+def test_a_stream_without_data_sends_its_users_largest_alphabet():
+    signals = [Signal.from_real_composite(np.diag([99, 20, 1, 0]))]
+    loading = Loading(lambda *_: [3, 1, 0], follows_channel=False)
+    found = Streams(Channel([[np.eye(2)]]), signals, loading, "linear", None)
+    assert found.link().levels.tolist() == [8, 8, 2, 8]  # Re d[0], Re d[1], Im d[0], Im d[1]
+    assert (found.loaded(0).tolist(), found.idle(0).tolist()) == ([0, 2], [1])
+
+
+def test_a_user_with_a_signal_in_any_slot_is_not_silent():
+    slots = [Slot(0.5, [Signal(0)]), Slot(0.5, [Signal(1)])]
+    assert error_rates(ALONE, slots, target_ber=1e-3, symbols=10).stop[0] == "outage"
 
 
 def test_loaded_streams_are_eigenmodes_and_lose_none_of_the_rate():
@@ -103,22 +119,23 @@ def test_loaded_streams_are_eigenmodes_and_lose_none_of_the_rate():
 
 
 def test_the_linear_receiver_gets_complex_eigenmodes_of_proper_signals():
-    h = np.array([[1, 0.5j], [0.3 - 0.2j, 0.8]])
+    h = gaussian(np.random.default_rng(0), 3, 3)
     channel, modes = Channel([[h]]), 9 * np.linalg.svd(h)[1].repeat(2) ** 2
-    table = streams(channel, [Signal(9 * np.eye(2))], receiver="linear", bits_per_symbol=4)
+    table = streams(channel, [Signal(9 * np.eye(3))], receiver="linear", bits_per_symbol=4)
     assert table.sinr_db.tolist() == pytest.approx(10 * np.log10(modes))
-    channel, signals = unequal_link()
+    improper = [Signal(9 * np.eye(3), np.diag([5, 2, 0]))]
     plain, loaded = (
-        streams(channel, signals, receiver="linear", **given).query("user < 2").sinr_db.tolist()
+        streams(channel, improper, receiver="linear", **given).sinr_db.tolist()
         for given in ({}, {"bits_per_symbol": 2})
     )
     assert loaded == plain
 
 
 def test_streams_that_are_eigenmodes_already_keep_their_order():
-    channel = Channel([[np.diag([1, 10])]])
-    table = streams(channel, [Signal(np.diag([10, 1]))], bits_per_symbol=4)
-    assert table.sinr_db.tolist() == pytest.approx([10, 10, 20, 20])
+    unitary = np.linalg.qr(gaussian(np.random.default_rng(0), 2, 2))[0]
+    channel = Channel([[unitary * [1, 10]]])
+    table = streams(channel, [Signal(np.diag([1e7, 1e6]))], bits_per_symbol=4)
+    assert table.sinr_db.tolist() == pytest.approx([70, 70, 80, 80])
 
 
 def test_alphabets_are_named_by_slot_and_stream():
