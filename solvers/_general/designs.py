@@ -1,7 +1,7 @@
 """The proper, improper and separate designs for any channel: exact if possible, else searched."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -40,7 +40,7 @@ def best_improper(problem: Problem, effort: Effort) -> Solution:
     given = [proper.signals, *([effort.start] if effort.start else [])]
     if single := _single_use(problem):
         given.append(_repeated(best_improper(single, effort._replace(start=None)), problem))
-    return searched(_counting(problem), improper_network, users, effort, given, runners_up)[0]
+    return searched(_counting(problem), improper_network, users, effort, given, list(runners_up))[0]
 
 
 def best_pseudo_covariances(problem: Problem, signals: Signals, effort: Effort) -> Solution:
@@ -79,7 +79,7 @@ def _counting(problem: Problem, heard: np.ndarray | None = None) -> Problem:
     return replace(problem, **{name: coefficients})
 
 
-def _proper_and_runners_up(problem: Problem, effort: Effort) -> tuple[Solution, list[Signals]]:
+def _proper_and_runners_up(problem: Problem, effort: Effort) -> tuple[Solution, Iterable[Signals]]:
     users = _active_users(problem)
     if not users or disproof(problem):
         return Solution(alone(problem, []), "optimal"), []

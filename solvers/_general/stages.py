@@ -1,7 +1,7 @@
 """From a problem to a searched design: first a point that meets the floors, then the best one."""
 
-from collections.abc import Callable, Sequence
-from itertools import accumulate
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import accumulate, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from .search import Search, search
 Signals = Sequence[Signal]
 
 _WORTHWHILE = 1e-9  # the relative gain for which a searched design replaces a given one
+_RUNNERS_UP = 7
 _AMPLE = 1.02  # the share of its floor that every user must have to end the first stage early
 
 
@@ -35,7 +36,7 @@ def searched(
     effort: Effort,
     given: Sequence[Signals],
     hints: Sequence[Signals] = (),
-) -> tuple[Solution, list[Signals]]:
+) -> tuple[Solution, Iterable[Signals]]:
     """The best of `given` and of a search that begins with them and `hints`; and its runners-up.
 
     If nothing meets the floors, it is the design that gives all users the largest share of them.
@@ -48,7 +49,7 @@ def searched(
             network = network_of(problem, owed)
             network = network.seeking(floors_criterion(network))
             searches.append(search(network, _beams(network, candidates, hints), effort, enough))
-            candidates[:0] = [_candidate(problem, s) for s in _found(searches[-1])[:1]]
+            candidates[:0] = [_candidate(problem, s) for s in islice(_found(searches[-1]), 1)]
             if not searches[-1].ended_early:
                 break
     kept = best = _best(problem, candidates)
@@ -57,7 +58,7 @@ def searched(
         network = network_of(problem, users)
         searches.append(search(network, _beams(network, candidates, hints), effort))
         history = searches[-1].history
-    found = _found(searches[-1]) if searches else []
+    found = _found(searches[-1]) if searches else iter(())
     for signals in found if history else ():
         new = _candidate(problem, signals)
         if new.outcome.feasible:
@@ -73,7 +74,7 @@ def searched(
             "evaluations": sum(s.evaluations for s in searches),
         },
     )
-    return solution, found[1:]
+    return solution, islice(found, _RUNNERS_UP)
 
 
 def _candidate(problem: Problem, signals: Signals) -> _Candidate:
@@ -90,8 +91,8 @@ def _beams(network: Network, candidates: list[_Candidate], hints: Sequence[Signa
     return [network.beams(signals) for signals in (*(c.signals for c in candidates), *hints)]
 
 
-def _found(done: Search) -> list[Signals]:
-    return [done.network.signals(peak.beams) for peak in done.peaks]
+def _found(done: Search) -> Iterator[Signals]:
+    return (done.network.signals(peak.beams) for peak in done.peaks)
 
 
 def _values(problem: Problem, history: list[float], first: float, last: float) -> list[float]:

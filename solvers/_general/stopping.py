@@ -8,7 +8,7 @@ _GAIN, _RETURN = 1e-3, 3e-4  # relative to the best value: a rise that counts, a
 # Tuned on 3 and 4 users with 1 and 2 antennas, from 0 to 30 dB.
 # A search over proper signals or powers has a smaller budget, and spends more of it.
 _RETURNS_FOR_EACH_ANTENNA = {True: 4, False: 6}
-_PATIENCE = {True: 0.2, False: 0.4}
+_PATIENCE = {True: 0.15, False: 0.35}
 
 
 def size(network: Network) -> float:
