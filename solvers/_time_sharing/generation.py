@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._problem.solution import Status
-from .columns import Column, Mixture, SlotSource
+from .columns import Column, Mixture, Plane, SlotSource
 from .constraints import mean_power_limits, rate_floors
 from .goals import Feasibility, Goal
 from .programme import Optimum, Programme
@@ -63,10 +63,8 @@ class Generation:
             elif score > self._unit * _RESCALING or -self._unit / _RESCALING < score < 0:
                 self._unit = abs(score)
                 self._begin(self._programme.columns, mixture, self._floors)
-            elif new := self._nearby(optimum, score):
-                self._programme.add_columns(new)
-            elif self._planes_meet:
-                new, bound = self._distant(optimum, score)
+            elif (merit := self._settled_merit(optimum, score)) and self._planes_meet:
+                new, bound = self._distant(merit, optimum, score)
                 if new:
                     self._programme.add_columns(new)
                 else:
@@ -95,6 +93,7 @@ class Generation:
         reward = _REWARD_SHARE * self.allowed_gap(self._unit) / max(len(own), 1) * goal.in_bits
         self._programme = Programme(columns, planes, others, own, reward, self._unit)
         self._last_plane, self._planes_meet = planes[-1], True
+        self._tightest: Plane | None = None  # the one so far that promises the lowest bound
 
     def _precision(self, score: float) -> float:
         """The least gain in merit that counts."""
@@ -120,25 +119,39 @@ class Generation:
                 break
             self._last_plane = goal.tangent(optimum.mixture, _SMALL * self._unit)
             self._programme.add_plane(self._last_plane, alone=ratio)
+            self._tightest = None if ratio else self._tightest
         return optimum
 
-    def _nearby(self, optimum: Optimum, score: float) -> list[Column]:
-        precision, programme = self._precision(score), self._programme
-        return [
+    def _settled_merit(self, optimum: Optimum, score: float) -> Plane | None:
+        """A merit under which no local search finds a better slot; else those slots are added.
+
+        The multipliers jump from round to round, so an earlier round's may well be the best.
+        """
+        precision, programme, merit = self._precision(score), self._programme, optimum.merit
+        lowest = programme.best_merit(self._tightest) if self._tightest else math.inf
+        if lowest - optimum.best_merit <= precision:
+            return self._tightest
+        better = [
             column
-            for column in self._source.near(optimum.merit, optimum.mixture.columns)
-            if (gain := optimum.merit.at(column) - optimum.best_merit) > precision
+            for column in self._source.near(merit, optimum.mixture.columns)
+            if (gain := merit.at(column) - optimum.best_merit) > precision
             and gain > precision * programme.size(column)
         ]
+        if not better:
+            return merit
+        programme.add_columns(better)
+        if programme.best_merit(merit) < lowest:
+            self._tightest = merit
+        return None
 
-    def _distant(self, optimum: Optimum, score: float) -> tuple[list[Column], float]:
+    def _distant(self, merit: Plane, optimum: Optimum, score: float) -> tuple[list[Column], float]:
         """Better slots from a global search, and the proven bound on the score."""
-        merit, precision = optimum.merit, self._precision(score)
+        precision, best = self._precision(score), self._programme.best_merit(merit)
         gap = max(self.allowed_gap(score), self._tolerance * self._goal.in_bits)
         gap = 1 - score if self._seeks_floors else gap
         gap = max(_PROOF_SHARE * gap / self._goal.leverage(self._last_plane), 3 * precision)
-        wanted = optimum.best_merit + precision
-        found, level = self._source.anywhere(merit, wanted + precision, optimum.best_merit + gap)
+        wanted = best + precision
+        found, level = self._source.anywhere(merit, wanted + precision, best + gap)
         size = abs(merit.offset) + np.vdot(merit.weights, optimum.mixture.rates) + abs(level)
         bound = self._goal.bound(level + _PADDING * size, self._last_plane)
         return [column for column in found if merit.at(column) > wanted], float(bound)

@@ -97,6 +97,10 @@ class Programme:
         self._highs.addRow(-row[-1], np.inf, len(entries), indices, entries)
         self._rows = np.vstack([self._rows, row])
 
+    def best_merit(self, merit: Plane) -> float:
+        """The largest among the columns."""
+        return float((self._features @ _row(merit)).max())
+
     def size(self, column: Column) -> float:
         """About the inverse of the largest share that `column` can get."""
         return max(1.0, -(self._rows[:, column.rates.size : -1] @ column.powers).min())

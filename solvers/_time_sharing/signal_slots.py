@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simulator import Schedule, Signal
+from simulator import Schedule, Signal, rates
 from simulator._common.arguments import RealArray
 
 from .._problem.highest_powers import highest_powers
@@ -14,7 +14,7 @@ from .columns import Column, Plane
 
 
 class SignalSlots:
-    """Rates and powers come from `Problem.evaluate`, so they hold for any hardware and estimate."""
+    """Rates and powers are those of `Problem.evaluate`, for any hardware and estimate."""
 
     proves, boxes = False, 0
 
@@ -26,8 +26,11 @@ class SignalSlots:
     def column(self, signals: Sequence[Signal]) -> Column:
         problem, slots = self.problem, Schedule(signals)
         loads = antenna_powers(radiated(slots, problem.impairments), problem.channel.uses)
-        rates = problem.evaluate(slots).rates_by_draw
-        return Column(rates, np.concatenate(loads, axis=1)[0], slots[0].signals)
+        if problem.estimate_variance.any():
+            by_draw = problem.evaluate(slots).rates_by_draw
+        else:  # the same, without the time for checking constraints
+            by_draw = rates(problem.channel, slots, impairments=problem.impairments)[None]
+        return Column(by_draw, np.concatenate(loads, axis=1)[0], slots[0].signals)
 
     def signals(self, column: Column) -> Sequence[Signal]:
         return column.design

@@ -11,7 +11,7 @@ from .goals import Feasibility, Goal
 from .merging import merged
 
 _TIE = 1e-9  # a rival within this share of the best score is kept, for it is the simpler design
-_MERGING = 20  # a schedule may lose this many times the precision for the sake of fewer slots
+_LEAST_LOSS = 2e-5  # fewer slots are worth this share of the score, or the source's precision
 
 
 def best_mixture(
@@ -52,7 +52,7 @@ def _fewest_slots(goal: Goal, source: SlotSource, generation: Generation, found:
     score = goal.score(found.mixture)
     if len(found.mixture.columns) == 1 or not score:
         return found.mixture
-    loss = _MERGING * source.precision
+    loss = max(_LEAST_LOSS, source.precision)
     if source.proves:
         loss = min(loss, generation.allowed_gap(score) / abs(score) / 10)
     least = score - loss * abs(score)

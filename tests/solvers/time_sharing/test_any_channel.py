@@ -109,3 +109,18 @@ def test_more_freedom_is_never_worse():
     assert (np.diff(values, axis=0) >= -1e-8).all()
     assert (np.diff(values, axis=1) >= -1e-8).all()
     assert values[1, 2] > values[0, 2] + 0.05  # with three users, improper signals can still win
+
+
+def test_a_flash_is_found_although_weaker_slots_gain_nothing():
+    generator = np.random.default_rng([31, 5])
+    links = generator.normal(size=(3, 3, 2)) @ [1, 1j] / np.sqrt(2)
+    links *= np.where(np.eye(3), 1, generator.choice([1, 0.3, 0.1]))
+    profile, limits = generator.uniform(0.3, 1, 3), np.full(3, 1000.0)
+    design = solve(Channel(links), limits, "proper", profile=profile, time_sharing="coded")
+    single = [s.power for s in solve(Channel(links), limits, "proper", profile=profile).signals]
+    powers = np.vstack([single, *(np.diag(factor * limits) for factor in (10, 20, 50))])
+    found = best_value(
+        slot_rates(links, powers, 0 * powers), powers, limits, "coded", profile=profile
+    )
+    assert design.value >= found - 1e-3
+    assert design.peak_power.max() > 10 * limits[0]
