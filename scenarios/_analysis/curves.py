@@ -62,17 +62,17 @@ class Selection:
                 places = ", ".join(f"{place} is {tick}" for place, tick in enumerate(self.ticks))
                 numbers.attrs["note"] = f"{self.x}: {places}"
             label = ", ".join(filter(None, [names[method], kind]))
-            yield Curve(label, look._replace(dashes=kinds.get(kind, look.dashes)), numbers)
+            yield Curve(label, look._replace(dashes=kinds.get(kind) or look.dashes), numbers)
 
     def entries(self, table: pd.DataFrame, notes: Mapping[str, str] = {}, **handle: Any) -> Entries:
         """A legend: the methods, then the dashes that stand for the values of the `by` columns."""
         methods, names, kinds = looks(self.rows["method"]), labels(self.rows), self._kinds(table)
-        handle |= {"linestyle": "-"} if kinds else {}
+        handle |= {"linestyle": "-"} if len(kinds) > 1 else {}
         entries: Entries = [
             (names[method] + notes.get(method, ""), methods[method].handle(**handle))
             for method in table["method"].unique()
         ]
-        return entries + [(kind, key(linestyle=dashes)) for kind, dashes in kinds.items()]
+        return entries + [(kind, key(linestyle=dashes or "none")) for kind, dashes in kinds.items()]
 
     @property
     def ticks(self) -> list[str]:
@@ -108,10 +108,12 @@ class Selection:
         )
 
     def _kinds(self, table: pd.DataFrame) -> dict[str, Any]:
-        """The dashes for each value of the `by` columns."""
+        """The dashes for each value of the `by` columns. A single value leaves them to the methods."""
         if not self.by:
             return {}
         kinds = [self._kind(values) for values, _ in grouped(table, self.by)]
+        if len(kinds) == 1:
+            return dict.fromkeys(kinds)
         return {kind: DASHES[place % len(DASHES)] for place, kind in enumerate(kinds)}
 
 

@@ -71,7 +71,7 @@ def plot_distribution(
         attach(line, label, steps)
     ax.set(xlabel=metric_of(selection.rows, metric).caption, ylabel="Share of draws at or below")
     ax.set_ylim(0, 1.01)
-    legend(ax, selection.entries(points, **marks), loc="lower right")
+    legend(ax, selection.entries(points, **marks))
     return ax
 
 

@@ -13,9 +13,10 @@ from .drawing import draw_mean
 from .metrics import BITS, POWER, metric_named, metric_of
 from .saving import attach
 from .statistics import method_named, paired_gain, summarise
-from .style import axes_or_new, key, legend, literal, looks, title
+from .style import axes_or_new, key, label_ordinate, legend, looks, title
 
 _GAUSSIAN: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.75}
+_LEGEND_LETTERS = 52  # that fit across a column
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "++++", "oo")
 
 
@@ -75,7 +76,7 @@ def plot_rates(
     if "gaussian" in summary:
         entries.append(("thin: Gaussian rate", key(**_GAUSSIAN)))
     whose = "" if user is None else f" of user {user}"
-    ax.set_ylabel(f"{quantity.name}{whose} ({quantity.unit})")
+    label_ordinate(ax, quantity.name + whose, quantity.unit)
     selection.label_abscissa(ax)
     if quantity.unit == POWER and summary["mean"].max() > 30 * summary["mean"].min() > 0:
         ax.set_yscale("log")
@@ -134,7 +135,7 @@ def plot_gain(
         draw_mean(ax, curve, "gain", len(curves))
         ax.plot(curve.numbers.index, curve.numbers["gain"], **curve.look.points(ms=2.5))
     what = "Power saved against" if unit == POWER else "Gain over"
-    ax.set_ylabel(literal(f"{what} {labels(rows)[method]} ({unit})"))
+    label_ordinate(ax, f"{what} {labels(rows)[method]}", unit)
     selection.label_abscissa(ax)
     legend(ax, selection.entries(gains, ms=2.5))
     return ax
@@ -154,10 +155,11 @@ def plot_users(frame: pd.DataFrame, by: By, ax: Axes) -> Axes:
         attach(bars[0], names[method], rows[["mean", "low", "high", "simulated"]])
         ax.plot(positions, rows["simulated"], **look.points(color="black"), zorder=3)
         entries.append((names[method], bars[0]))
-    ax.set(xlabel="User", ylabel=f"Rate ({BITS})", ylim=(0, 1.3 * ax.get_ylim()[1]))
+    ax.set(xlabel="User", ylabel=f"Rate ({BITS})", ylim=(0, 1.35 * ax.get_ylim()[1]))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.grid(visible=False, axis="x")
-    legend(ax, entries, loc="upper center", ncols=3, columnspacing=1, handlelength=1.6)
+    columns = max(1, _LEGEND_LETTERS // (5 + max(map(len, names.values()))))
+    legend(ax, entries, loc="upper center", ncols=columns, columnspacing=1, handlelength=1.6)
     return ax
 
 

@@ -25,8 +25,8 @@ DASHES = (
     (0, (9, 2)),
     (0, (4, 1.2, 1, 1.2, 1, 1.2)),
     (0, (8, 1.5, 2.5, 1.5)),
+    (0, (3, 3)),
     (0, (1, 1.3)),
-    (0, (3, 3.5)),
     (0, (1, 1, 1, 4)),
 )
 
@@ -46,7 +46,7 @@ _SAFE = sns.color_palette("colorblind")
 _COLOURS = [*(_SAFE[i] for i in (0, 3, 2)), "#42275f", *(_SAFE[i] for i in (4, 1, 9, 7, 5, 8))]
 _MARKERS = "os^Dv<+x>p"
 _PLACES = {name: place for place, names in enumerate(BUILT_IN) for name in names}
-_LONGEST_LABEL = 40
+_LONGEST_LABEL, _LONGEST_ORDINATE = 50, 40  # letters that fit a column's figure
 
 
 class JournalFigure(Figure):
@@ -122,6 +122,12 @@ def literal(text: Any) -> str:
 
 def title(ax: Axes, text: str) -> None:
     ax.set_title(literal(text), fontsize=ax.xaxis.label.get_fontsize())
+
+
+def label_ordinate(ax: Axes, name: str, unit: str) -> None:
+    """On two lines where one would be longer than the figure is high."""
+    gap = " " if len(name + unit) < _LONGEST_ORDINATE else "\n"
+    ax.set_ylabel(literal(f"{name}{gap}({unit})"))
 
 
 def legend(ax: Axes, entries: Sequence[tuple[Any, Artist]], **placement: Any) -> None:
