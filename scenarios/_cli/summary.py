@@ -7,7 +7,7 @@ import pandas as pd
 from .._analysis.columns import counted, describe, has_values, labels, swept, varying
 from .._analysis.points import is_infeasible
 from .._schema.scenario import Scenario
-from .summary_tables import MOST_ROWS, mean_lines, row_lines
+from .summary_tables import MOST_ROWS, mean_lines, row_lines, value_lines
 
 _MOST_FAILURES = 5
 _PROPER = ("proper", "tdma")
@@ -22,7 +22,8 @@ def summary_lines(scenario: Scenario, frame: pd.DataFrame) -> Iterator[str]:
     keys = [name for name in names if name == "method" or varying(frame, [name])]
     if len(frame) <= MOST_ROWS and "draw" not in keys:
         yield from row_lines(frame, keys)
-        if keys == ["method"]:
+        if keys == ["method"] and frame["method"].nunique() > 1:
+            yield from value_lines(frame)
             yield from _gains(scenario, frame)
     else:
         yield from mean_lines(frame, [key for key in keys if key not in ("draw", "objective")])

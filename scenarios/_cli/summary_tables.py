@@ -45,14 +45,25 @@ def row_lines(frame: pd.DataFrame, keys: list[str]) -> Iterator[str]:
         columns["checks"] = list(map(_check, frame["passed"], frame["status"]))
     columns |= _error_rates(frame)
     kinds = frame["objective_kind"].unique()
-    plain = set(kinds) <= {"profile", "weights"}
-    if not plain:
+    # Several methods in one setting get `value_lines`.
+    apart = keys == ["method"] and frame["method"].nunique() > 1
+    with_value = not apart and not set(kinds) <= {"profile", "weights"}
+    if with_value:
         columns["value"] = _numbers(frame["value"].where(frame["user"] == 0), ".5g", none="")
     yield from table_lines(columns, _TEXT)
     yield ""
     yield "Rates are in bits per channel use. Circularity 0 is proper, 1 maximally improper."
-    if not plain:
+    if with_value:
         yield _meaning_of_value(kinds)
+
+
+def value_lines(frame: pd.DataFrame) -> Iterator[str]:
+    points = frame[frame["user"] == 0]
+    values = {"value": _numbers(points["value"], _digits(points["value"]))}
+    yield ""
+    yield from table_lines(_places(points, ["method"]) | values, _TEXT)
+    yield ""
+    yield _meaning_of_value(frame["objective_kind"].unique())
 
 
 def mean_lines(frame: pd.DataFrame, keys: list[str]) -> Iterator[str]:

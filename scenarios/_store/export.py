@@ -1,5 +1,6 @@
 """Stored results for other programs: CSV tables, or one MATLAB file."""
 
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from .matlab_export import write_matlab
 from .matrices import Stack, design_stacks, distinct_channels, link_stacks
 from .reading import load_results, stored_table
 
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _ROWS_AT_ONCE = 200_000
 _DESIGN_HEADER = ["point", "user", "matrix", "row", "column", "re", "im", "slot", "share"]
 _CHANNEL_HEADER = ["draw", "rx", "tx", "rx_ant", "tx_ant", "re", "im"]
@@ -79,8 +81,8 @@ def export_results(folder: PathLike, path: PathLike, *, overwrite: bool = False)
 def _with_inert_text(frame: pd.DataFrame) -> pd.DataFrame:
     """A leading apostrophe keeps a spreadsheet from taking text for a formula."""
     texts = [name for name in frame if pd.api.types.is_string_dtype(frame[name])]
-    formula = r"^(\s*[=+\-@]|[\t\r])"
-    return frame.assign(**{n: frame[n].str.replace(formula, r"'\1", regex=True) for n in texts})
+    formulas = {n: [t for t in frame[n].unique() if _FORMULA.match(t)] for n in texts}
+    return frame.replace({n: {t: f"'{t}" for t in found} for n, found in formulas.items() if found})
 
 
 def _pieces(stacks: Iterable[Stack]) -> Iterator[Stack]:

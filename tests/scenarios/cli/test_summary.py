@@ -50,3 +50,13 @@ def test_coded_links_show_their_goodput():
     assert re.search(
         r"BLER GMI goodput\n.*\n.* < [\d.e-]+ 1.000 0.500\n", printed(explicit(**keys))[1]
     )
+
+
+def test_the_quickstart_sets_improper_signals_against_every_proper_baseline():
+    frame, text = printed("quickstart")
+    assert "proper 2.8366\nproper-hull 4.2047\nproper-coded 5.0901\n" in text
+    assert "Gain over proper-hull: separate +5.5 %, optimal +5.6 %." in text
+    assert "Gain over proper-coded: separate -12.9 %, optimal -12.8 %." in text
+    measured = np.array(re.findall(r"([\d.]+) \+/- ([\d.]+) passed", text), dtype=float)
+    expected = np.c_[frame.rate_estimate, frame.rate_high - frame.rate_estimate]
+    np.testing.assert_allclose(measured, expected, atol=1e-4)
