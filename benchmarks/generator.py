@@ -80,9 +80,29 @@ def correlations():
                 rows = np.vstack([row.reshape(-1, 32).T for row in rows])
             rows = np.vstack([rows, (rows**2 - 1) / math.sqrt(2)])
             total, count = total + rows @ rows.T, count + rows.shape[1]
+        own = np.arange(len(total) // 2)
+        total[own, own + len(own)] /= math.sqrt(5)  # the spread of a normal times its own square
         scores = total[np.triu_indices(len(total), 1)] / math.sqrt(count)
         p_value = stats.kstest(scores, "norm").pvalue
         print(f"{name:22} {len(scores):6} {count:8.2g} {abs(scores).max():14.2f} {p_value:8.2f}")
+
+
+def short_runs(seeds=200_000, symbols=1008):
+    """The start of two users' codewords and noise, under many keys: a sweep uses little else."""
+    keys, rows = np.random.default_rng(0).integers(2**32, size=(seeds, 2)), np.empty((8, symbols))
+    products = np.empty((seeds, 8, 8))
+    for (low, high), out in zip(keys.tolist(), products, strict=True):
+        for index, stream in enumerate((0, 2**16, 2**31, 2**31 + 2**16)):
+            normals((low, high, 0), stream, 0, rows[2 * index : 2 * index + 2])
+        np.dot(rows, rows.T, out=out)
+    # The correlations of independent normals follow Student's law exactly.
+    scales = np.sqrt(np.diagonal(products, axis1=1, axis2=2))
+    first, second = np.triu_indices(8, 1)
+    r = products[:, first, second] / (scales[:, first] * scales[:, second])
+    p_values = 2 * stats.t.sf(abs(r) * np.sqrt((symbols - 1) / (1 - r**2)), symbols - 1)
+    print(f"\n{r.size:,} correlations in runs of {symbols:,} symbols")
+    for level in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6):
+        print(f"below p = {level:g}: {(p_values < level).sum():,}, expected {level * r.size:,.0f}")
 
 
 def dieharder():
@@ -101,6 +121,7 @@ if __name__ == "__main__":
     if "--dieharder" not in sys.argv:
         tails()
         correlations()
+        short_runs()
     elif shutil.which("dieharder"):
         dieharder()
     else:
