@@ -119,7 +119,7 @@ def test_large_packed_arrays_are_read_in_pieces_and_verified(tmp_path, monkeypat
         ("a.s2p", b"1.0 0.9 0 0.1 0 0.1 0 0.9 0\n", "Touchstone"),
         ("a.txt", b"! A network\n# MHz S MA R 50\n1 0.9 0 0.1 0 0.1 0 0.9 0\n", "Touchstone"),
         ("a.bin", b"Octave-1-L\0" + bytes(21), "Octave's binary format"),
-        ("a.cu8", gzip.compress(bytes(100)), "gzip"),
+        ("a.cu8", gzip.compress(bytes(100), mtime=0), "gzip"),
         ("a.iq", b"{TYPE:SMU-WV,0}" + bytes(17), "Rohde"),
         ("a.bin", b"AG10" + bytes(60), "Keysight"),
         ("a.dat", b"BLUEEEEIEEEI" + bytes(500), "MIDAS"),
