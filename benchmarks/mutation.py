@@ -30,8 +30,8 @@ AREAS = {
     ),
     "detection": (["simulator/_detection/*.py"], ["tests/simulator/detection"]),
     "statistics": (
-        ["scenarios/_analysis/statistics.py", "scenarios/_analysis/points.py"],
-        ["tests/scenarios/analysis/test_statistics.py"],
+        [f"scenarios/_analysis/{name}.py" for name in ("statistics", "points", "comparable")],
+        [f"tests/scenarios/analysis/test_{name}.py" for name in ("statistics", "comparable")],
     ),
 }
 MOST_BYTES = 2**33

@@ -35,7 +35,7 @@ def save_figure(figure: Axes | Figure, path: str | os.PathLike[str], **keywords:
         The files written, the picture first.
 
     >>> from igsim import plot_iq, save_figure
-    >>> picture, table = save_figure(plot_iq([1 + 2j, -1j]), getfixture("tmp_path") / "iq.pdf")
+    >>> picture, table = save_figure(plot_iq([1 + 2j, -1j]), "iq.pdf")
     >>> table.read_text().split()[:2]
     ['samples-re', 'samples-im']
     """

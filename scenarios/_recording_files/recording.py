@@ -96,7 +96,7 @@ def read_recording(
         A `Recording`. Pass its ``blocks()`` and its ``quantisation_step`` to `verify`.
 
     >>> from igsim import Signal, read_recording, verify
-    >>> path = getfixture("tmp_path") / "bpsk.cs16"
+    >>> path = "bpsk.cs16"
     >>> i = np.random.default_rng(0).choice([-16384, 16384], 1000)
     >>> np.column_stack([i, 0 * i]).astype("<i2").tofile(path)
     >>> recording = read_recording(path)

@@ -28,9 +28,9 @@ def write_report(folder: PathLike, out: PathLike | None = None) -> Path:
         The page's path.
 
     >>> from igsim import run, write_report
-    >>> folder = getfixture("tmp_path")
-    >>> _ = run({"power": 1, "methods": "tdma", "symbols": 0, "channel": {"matrix": [[0]]}}, folder)
-    >>> write_report(folder).name
+    >>> study = {"power": 1, "methods": "tdma", "symbols": 0, "channel": {"matrix": [[1]]}}
+    >>> _ = run(study, "results")
+    >>> write_report("results").name
     'report.html'
     """
     manifest = read_manifest(folder)

@@ -35,9 +35,8 @@ def export_results(folder: PathLike, path: PathLike, *, overwrite: bool = False)
         The files written. ``docs/export.md`` describes them.
 
     >>> from igsim import export_results, run
-    >>> folder = getfixture("tmp_path")
-    >>> _ = run({"snr_db": 0, "methods": "tdma", "channel": {"matrix": [["1+2j"]]}}, folder / "a")
-    >>> table, designs, channels = export_results(folder / "a", folder / "a.csv")
+    >>> _ = run({"snr_db": 0, "methods": "tdma", "channel": {"matrix": [["1+2j"]]}}, "a")
+    >>> table, designs, channels = export_results("a", "a.csv")
     >>> channels.read_text().split()
     ['draw,rx,tx,rx_ant,tx_ant,re,im', '0,0,0,0,0,1.0,2.0']
     """

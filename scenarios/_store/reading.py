@@ -39,7 +39,7 @@ def load_results(folder: PathLike) -> "pd.DataFrame":
         What `run` returns; ``docs/results.md`` defines the columns.
 
     >>> from igsim import run
-    >>> folder = getfixture("tmp_path")
+    >>> folder = "results"
     >>> _ = run({"power": 3, "methods": "tdma", "channel": {"matrix": [[1]]}}, out=folder)
     >>> load_results(folder)[["method", "rate", "passed"]]
       method  rate  passed
@@ -71,7 +71,7 @@ def load_design(folder: PathLike, row: Any = None, **where: Any) -> Design:
         those that went into the mixers, and its rates are those of the row.
 
     >>> from igsim import run
-    >>> folder = getfixture("tmp_path")
+    >>> folder = "results"
     >>> scenario = {"power": 12, "symbols": 0, "channel": {"matrix": [[1, 1j], [1j, 1]]}}
     >>> frame = run(scenario | {"methods": ["proper", "separate"]}, out=folder)
     >>> load_design(folder, method="separate").signals[0].circularity_coefficients.round(6)

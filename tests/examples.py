@@ -1,0 +1,9 @@
+"""A pytest plugin: the examples in docstrings run in an empty folder, as they would for a user."""
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def _examples_run_in_an_empty_folder(request, monkeypatch):
+    if isinstance(request.node, pytest.DoctestItem):
+        monkeypatch.chdir(request.getfixturevalue("tmp_path"))
