@@ -6,6 +6,7 @@ import pandas as pd
 
 from .._analysis.rate_figures import plot_rates
 from .._analysis.region_figure import REGION_SIZE, plot_region
+from .._analysis.saving import attach
 from .._analysis.style import key, legend, looks
 from .._report.page import Plate
 from .claims import values
@@ -40,7 +41,8 @@ def _ratios(frame: pd.DataFrame) -> Plate:
         "figure-1", f"The optimum over the joint design, on {len(ratio)} channels at 0 dB."
     )
     (ax,) = plate.axes
-    ax.plot(ratio.index, ratio, **look.points(marker="o", ms=2, mfc=look.colour, mew=0))
+    (dots,) = ax.plot(ratio.index, ratio, **look.points(marker="o", ms=2, mfc=look.colour, mew=0))
+    attach(dots, "optimal-over-joint", ratio.to_frame("ratio"))
     ax.axhline(ratio.mean(), color="0.2", linewidth=0.8, dashes=(4, 2.5))
     ax.set(xlabel="Channel", ylabel="Optimum / joint design")
     ax.margins(y=0.1)

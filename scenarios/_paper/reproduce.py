@@ -10,7 +10,9 @@ from .._report.page import Page, require_own
 from .._report.study import verdict_on
 from .._schema.bundled import bundled_file
 from .._schema.scenario import Scenario
+from .._store.claim import require_claimable
 from .._study.loading import load_scenario
+from .._study.plan import Plan
 from .._study.run import run
 from .claims import claims_table
 from .figures import paper_plates
@@ -43,8 +45,11 @@ def paper_scenarios(quick: bool) -> dict[str, Scenario]:
 def reproduce(out: Path, quick: bool, announce: Callable[[str], None], **execution: Any) -> Page:
     """Run or resume each scenario in a folder of its own under `out`, then write the page."""
     require_own(out / PAGE)
-    frames = {}
-    for name, scenario in paper_scenarios(quick).items():
+    frames, scenarios = {}, paper_scenarios(quick)
+    for name, scenario in scenarios.items():  # so that a refusal comes before any folder grows
+        plan = Plan(scenario)
+        require_claimable(out / name, plan.manifest, plan.channel_of)
+    for name, scenario in scenarios.items():
         announce(scenario.description)
         frames[name] = run(scenario, out / name, **execution)
     page = _page(out, frames, quick)

@@ -63,6 +63,11 @@ def claimed(
             store.save()
 
 
+def require_claimable(folder: Path, wanted: Manifest, channel_of: ChannelOf) -> None:
+    """Raise what `claimed` would about the folder's contents, and change nothing."""
+    _continuation(folder, _stored_manifest(folder, wanted), wanted, channel_of, ())
+
+
 @contextlib.contextmanager
 def _locked(folder: Path) -> Iterator[None]:
     try:

@@ -33,7 +33,7 @@ def verdicts(frames):
 
 
 def test_all_five_figures_and_both_tables_are_written(out):
-    names = {f"figure-{n}.{suffix}" for n in range(1, 6) for suffix in ("pdf", "png")}
+    names = {f"figure-{n}.{suffix}" for n in range(1, 6) for suffix in ("pdf", "png", "dat")}
     assert {path.name for path in (out / "figures").iterdir()} == names
     page = (out / "paper.html").read_text(encoding="utf-8")
     # Once as printed, and once as our formula gives it for the printed signals.
@@ -85,3 +85,4 @@ def test_a_claim_fails_on_results_that_contradict_it(
 def test_the_full_form_does_not_mix_with_the_quick_one(out, capsys):
     assert igsim("paper", "--out", out) == 2
     assert "different scenario" in capsys.readouterr().err
+    assert load_results(out / "figure-1")["draw"].nunique() == 6
