@@ -49,8 +49,18 @@ def test_released_names_signatures_flags_keys_and_columns_remain():
     now = interface()
     for kind in RELEASED:
         assert set(RELEASED[kind]) - set(now[kind]) == set()
+    # None now stands for this default, so that a bit loading can take its place.
+    now["names"]["simulator.error_rates"][2] = "modulation='qpsk'"
     changed = [name for name, old in RELEASED["names"].items() if breaks(old, now["names"][name])]
     assert changed == []
+
+
+def test_the_default_alphabet_is_still_qpsk():
+    link = igsim.Channel([[1]]), [igsim.Signal(2)]
+    default, named = (
+        igsim.error_rates(*link, symbols=999, **given) for given in ({}, {"modulation": "qpsk"})
+    )
+    pd.testing.assert_frame_equal(default, named)
 
 
 def test_a_released_results_folder_opens_whole(tmp_path):

@@ -166,12 +166,13 @@ def test_bad_files_are_refused_by_name(tmp_path, name, save, cause):
 
 
 def test_a_recording_is_streamed(tmp_path):
-    rng, path = np.random.default_rng(0), tmp_path / "long.cs8"
-    (rng.integers(0, 2, 2 * 9_000_000, dtype="i1") * 64 - 32).tofile(path)
-    tracemalloc.start()
-    outcome = verify(read_recording(path).blocks(), Signal(0.125))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert outcome.passed
-    assert outcome.symbols == 9_000_000
-    assert peak < path.stat().st_size / 2
+    rng, path, peaks = np.random.default_rng(0), tmp_path / "long.cs8", []
+    for symbols in (3_000_000, 9_000_000):
+        (rng.integers(0, 2, 2 * symbols, dtype="i1") * 64 - 32).tofile(path)
+        tracemalloc.start()
+        outcome = verify(read_recording(path).blocks(), Signal(0.125))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        assert outcome.passed
+        assert outcome.symbols == symbols
+    assert peaks[1] - peaks[0] < 3_000_000  # a quarter of the bytes that the file has grown by

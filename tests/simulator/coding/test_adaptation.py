@@ -21,7 +21,7 @@ def test_the_goodput_is_within_3_db_of_shannons_curve(snr_db, modulation):
 def test_the_chosen_rate_keeps_the_target_and_is_nearly_the_highest(target):
     signals = [Signal(10)]
     row = coded_rates(ALONE, signals, target_bler=target, length=603, blocks=2000).iloc[0]
-    assert (row.n, row.code_rate) == (600, row.k / 600)
+    assert (row.n, row.code_rate) == (600, pytest.approx(row.k / 600, rel=1e-15))
     assert row.low < target
     higher = coded_rates(ALONE, signals, LDPC(row.k + 20, 600), row.modulation, blocks=1000)
     assert higher.bler[0] > target

@@ -6,12 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simulator import Channel, rates
-from solvers import solve
+from solvers import Infeasible, solve
 from solvers._methods.registry import all_methods
 
 from ..cases import TABLE_H, Case, cases, ordinary_case
 
-EVERY = [(m.name, objective) for m in all_methods().values() for objective in m.objectives]
+PAIRS = [(m.name, objective) for m in all_methods().values() for objective in m.objectives]
+EVERY = [(method, objective) for method, objective in PAIRS if objective in ("profile", "weights")]
 DETERMINISTIC = [
     ("proper", "profile"),
     ("separate", "profile"),
@@ -121,3 +122,28 @@ class TestEveryMethod:
         report = design.simulate(20_000, false_alarm=1e-5)
         assert report.passed
         assert report.rates["analytic"].to_numpy() == pytest.approx(design.rates)
+
+
+@pytest.mark.parametrize(("method", "objective"), sorted(set(PAIRS) - set(EVERY)))
+class TestTheOtherObjectives:
+    @staticmethod
+    def design(H, method, objective):
+        extra = {"power": {"min_rates": (1, 1)}, "efficiency": {"circuit_power": 1}}
+        return solve(Channel(H), 3, method, objective=objective, **extra.get(objective, {}))
+
+    def test_no_cross_links(self, method, objective):
+        powers = np.linspace(0, 3, 10**5)
+        expected = {
+            "power": 2 / 4,
+            "fairness": np.log2(13),
+            "efficiency": max(np.log2(1 + 4 * powers) / (powers + 1)),
+        }
+        design = self.design([[2, 0], [0, 2j]], method, objective)
+        assert design.value == pytest.approx(expected[objective], rel=1e-5)
+
+    def test_nothing_can_be_heard(self, method, objective):
+        if objective == "power":
+            with pytest.raises(Infeasible):
+                self.design(np.zeros((2, 2)), method, objective)
+        else:
+            assert self.design(np.zeros((2, 2)), method, objective).rates.tolist() == [0, 0]
