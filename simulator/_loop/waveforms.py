@@ -65,7 +65,7 @@ def waveforms(
         impairments: I/Q imbalance and distortion, applied to every sample.
 
     Returns:
-        An iterator of `Block`s, in order. Each is made when it is asked for.
+        An iterator that makes each `Block` when it is asked for, in order.
 
     >>> from igsim import Channel, Precoder, waveforms
     >>> block = next(waveforms(Channel([[1]]), [Precoder(1, 1)], symbols=5))
