@@ -47,6 +47,9 @@ def with_named_methods(keys: dict[str, Any]) -> dict[str, Any]:
             options[name] = table | {"method": method}
         if (name in functions or method is not None or "file" in table) and label.strip() != name:
             labels.setdefault(name, label.strip())
+    for name, table in options.items():
+        if isinstance(table, Mapping) and (other := folded(table.get("method"))) in functions:
+            functions.setdefault(name, functions[other])
     named = {"options": options, "functions": functions, "labels": labels}
     return keys | named | {"methods": [label for label, _ in entries]}
 

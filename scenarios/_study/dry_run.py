@@ -61,9 +61,8 @@ def require_posed(scenario: Scenario, variant: Variant, channel: Channel) -> Non
             if not is_file(scenario, label):
                 _require_accepted(scenario, channel, *variant.method(label), posed)
         except ValueError as error:
-            hint = ". A function of your own needs --plugin" * str(error).startswith(
-                "unknown method"
-            )
+            own = ". A function of your own needs --plugin, or in Python the key functions"
+            hint = own * str(error).startswith("unknown method")
             place = f"options.{label}: " * (label in scenario.options)
             raise ValueError(f"{place}{error}{hint}") from None
 

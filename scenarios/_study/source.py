@@ -25,12 +25,14 @@ _PACKAGES = ("igsim", "simulator", "solvers", "scenarios")
 # These differ with whether a module was imported in the same file or notebook cell.
 _SKIPPED = {"PUSH_NULL", "NOP", "EXTENDED_ARG"}
 _ABOUT_A_CLASS = ("__module__", "__doc__", "__firstlineno__", "__slotnames__")
+_WRITERS = ("append", "extend", "insert", "update", "setdefault", "pop", "remove", "clear")
 _DEEPEST = 50
 
 
 def source_digest(function: Any) -> str:
     """It covers the user's own functions and the constants that `function` refers to."""
-    text = "\n".join(_Walk().facts(function, given=True))
+    walk = _Walk()
+    text = "\n".join([*walk.facts(function, given=True), *walk.constant_containers()])
     version = "{}.{}".format(*sys.version_info)
     return f"python{version}:{hashlib.sha256(text.encode()).hexdigest()}"
 
@@ -58,10 +60,18 @@ def _library_folders() -> tuple[str, ...]:
 class _Walk:
     def __init__(self) -> None:
         self._seen: dict[int, Any] = {}
+        self._containers: list[Any] = []
+        self._written: set[int] = set()
         self._depth = 0
 
+    def constant_containers(self) -> Iterator[str]:
+        """The outside lists and dicts met so far, but for caches and logs: those are written to."""
+        for value in self._containers:
+            if id(value) not in self._written:
+                yield from self.facts(value, given=True)
+
     def facts(self, value: Any, given: bool = False) -> Iterator[str]:
-        """A list or dict counts only if `given` as an argument: a global one may be a cache."""
+        """A list or dict counts at once only if `given` as an argument."""
         if isinstance(value, numbers.Number | str | bytes | range | None):
             yield repr(value)
         elif isinstance(value, Signal):
@@ -124,6 +134,8 @@ class _Walk:
                 scope[name] = cell.cell_contents
             except ValueError:  # not assigned yet
                 continue
+        self._containers += [value for value in scope.values() if isinstance(value, list | dict)]
+        self._written |= {id(scope[name]) for name in (_written_to(steps) | assigned) & set(scope)}
         attributes = [s.argval for s in steps if s.opname in ("LOAD_ATTR", "LOAD_METHOD")]
         for name in scope.keys() - assigned:
             if is_users(scope[name]):
@@ -144,6 +156,22 @@ class _Walk:
                 yield repr(code.co_consts[step.arg or 0])
             else:
                 yield from self.facts(step.argval)
+
+
+def _written_to(steps: list[dis.Instruction]) -> set[str]:
+    """The names with which an expression such as ``name[key] = ...`` or ``name.append`` starts."""
+
+    def start(step: dis.Instruction) -> tuple[int | None, int | None] | None:
+        return step.positions and (step.positions.lineno, step.positions.col_offset)
+
+    writes = {
+        start(step)
+        for step in steps
+        if step.opname in ("STORE_SUBSCR", "DELETE_SUBSCR")
+        or (step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval in _WRITERS)
+    }
+    loads = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF")
+    return {step.argval for step in steps if step.opname in loads and start(step) in writes}
 
 
 def _defined_by_user(value: Any) -> bool:

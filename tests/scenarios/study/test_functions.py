@@ -136,6 +136,31 @@ def test_the_digest_follows_what_the_function_does(old, new, counts):
     assert (before != after) == counts
 
 
+@pytest.mark.parametrize(
+    ("value", "use", "counts"),
+    [
+        ("[{}, 1]", "max(OUTSIDE)", True),
+        ("dict(gain=[{}])", "OUTSIDE['gain']", True),
+        ("[{}]", "out[OUTSIDE[0]] = OUTSIDE", True),
+        ("[{}]", "OUTSIDE.append(out)", False),
+        ("dict(calls={})", "OUTSIDE['calls'] += 1", False),
+        ("dict(seen={})", "remember(OUTSIDE.get(out))", False),
+    ],
+)
+def test_an_outside_list_counts_unless_the_code_writes_to_it(value, use, counts):
+    source = f"OUTSIDE = {value}\ndef remember(x): OUTSIDE[x] = x\ndef Mine(out): {use}"
+    before, after = (source_digest(defined(source.format(number))) for number in (0, 1))
+    assert (before != after) == counts
+
+
+def test_a_second_label_can_name_a_function_of_the_study():
+    options = {"Turned": {"method": "Mine", "Turn": 1}}
+    frame = run(explicit(methods=[defined(SOURCE), "Turned"], options=options), workers=1)
+    twice = {"Mine": defined(SOURCE), "Turned": defined(SOURCE)}
+    expected = run(explicit(methods=twice, options={"Turned": {"Turn": 1}}), workers=1)
+    assert frame.rate.tolist() == expected.rate.tolist()
+
+
 def test_the_digest_reaches_closures_partials_and_objects():
     def closure(value):
         return lambda problem: value
