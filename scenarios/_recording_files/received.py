@@ -30,7 +30,11 @@ def read_received(
     shared = {key: sent[key] for key in ("iq_order", "polar") if sent[key]}
     if shared and _is_plain_without(path, options):
         shared = {}
-    return read_recording(path, **options, **shared)
+    try:
+        return read_recording(path, **options, **shared)
+    except ValueError as error:
+        own_options = ", ".join(f"--received-{key.replace('_', '-')}" for key in own)
+        raise ValueError(f"{error}. These are the received samples: see {own_options}") from None
 
 
 def _has_names(path: Path) -> bool:

@@ -189,7 +189,11 @@ def _only_point(frame: "pd.DataFrame", where: Mapping[str, Any]) -> int:
         frame = frame[matching]
     if (count := frame["point"].nunique()) != 1:
         open_keys = [key for key in coordinates[1:] if key != "label" and frame[key].nunique() > 1]
-        raise ValueError(f"{count:,} points match; give also {', '.join(open_keys) or 'point'}")
+        some = frame.drop_duplicates("point")[["point", *open_keys]].head(12)
+        raise ValueError(
+            f"{count:,} points match; give also {', '.join(open_keys) or 'point'}, or one point's "
+            f"number{', such as' * (count > len(some))}:\n{some.to_string(index=False)}"
+        )
     return int(frame["point"].iloc[0])
 
 

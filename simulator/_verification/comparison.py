@@ -40,6 +40,11 @@ class Comparison:
         self._variances = self._allowance.variances
         self._moments = Moments(batches.mapped(self._allowance.axes.T / math.sqrt(unit)))
 
+    @property
+    def rounding(self) -> float:
+        """The most that any direction's variance is excused for quantisation."""
+        return self._allowance.largest_rounding
+
     def p_values(self) -> dict[str, float]:
         """Each check's p-value, after Bonferroni's correction for the tests that it holds."""
         searched = np.concatenate([found.scores for found in self._searches])
@@ -104,7 +109,7 @@ class Comparison:
         # An excess brings scatter of its own, even to a signal of constant modulus.
         least = 8 * (score + 1) ** 2 / self._batches.symbols
         noise = max((excess + coupling) / (1 - excess), deficit + coupling, least)
-        return float(tolerance + 2 * self._allowance.largest_rounding + noise)
+        return float(tolerance + 2 * self.rounding + noise)
 
     @property
     def leakage(self) -> float:

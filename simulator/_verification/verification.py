@@ -19,6 +19,8 @@ from .reading import Alignment, Reading
 if TYPE_CHECKING:
     import pandas as pd
 
+_NOTABLE_ROUNDING = 0.01
+
 
 class Verification(Verdict):
     """The outcome of `verify`; print it for a summary. ``docs/recordings.md`` explains the checks.
@@ -129,6 +131,11 @@ class Verification(Verdict):
             notes[0] += f" Nine runs in ten would catch {percent(self.detectable_error)}."
         elif self.passed:
             notes[0] += " So few independent samples can miss even a large one."
+        if self.passed and self._comparison.rounding > _NOTABLE_ROUNDING:
+            notes.append(
+                f"Up to {percent(self._comparison.rounding)} is excused as the worst that rounding "
+                "can do; noise-like samples need no such excuse (quantisation step 0)."
+            )
         if self.passed and 0 < self._tolerance < self.error_limit:
             notes.append(
                 f"Nothing shows it to be above {percent(self._tolerance)}, "

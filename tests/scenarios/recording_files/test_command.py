@@ -126,3 +126,14 @@ def test_the_received_file_takes_only_the_options_that_fit_it(igsim):
 )
 def test_a_target_typed_as_in_matlab(text, expected):
     assert matrix_from(text, "--covariance").tolist() == expected
+
+
+def test_a_doubt_about_the_received_columns_names_their_options(igsim):
+    y = D + gaussian(1, 20_000, seed=1) / np.sqrt(2)
+    table = np.vstack([D.real, D.imag, y.real, y.imag]).T[:2000]
+    np.savetxt("scope.csv", table, delimiter=",", header="CH1,CH2,CH3,CH4", comments="")
+    arguments = "scope.csv", "--covariance", "1", "--columns", "0,1", "--received-columns", "2,3"
+    status, _, message = igsim(*arguments)
+    assert status == 2
+    assert "--received-antennas" in message
+    assert igsim(*arguments, "--received-antennas", "1")[0] == 0

@@ -51,6 +51,7 @@ def test_a_design_can_be_named_by_its_coordinates(folder):
     ("where", "message"),
     [
         ({"draw": 0}, "4 points match; give also snr_db, method"),
+        ({"draw": 0, "snr_db": 10}, r"number:\n *point +method\n +2 +\w+\n +3 +\w+$"),
         ({"snr_db": 5}, "there are: 0.0, 10.0"),
         ({"snr": 10}, "Did you mean 'snr_db'"),
         ({"point": 12}, "at most 11"),

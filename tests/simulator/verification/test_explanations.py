@@ -231,6 +231,18 @@ def test_round_off_has_no_span(size, offset, span):
     assert bool(comparison(x, Signal(0.5, 0.5)).correlation_span) == span
 
 
+@pytest.mark.parametrize(("deviation", "share"), [(20, "7.2 %"), (130, "1.1 %"), (150, None)])
+def test_a_notable_allowance_for_rounding_is_named(deviation, share):
+    # Half a step on both coordinates of a diagonal: (1 + 0.5 * sqrt(2) / deviation)^2 - 1.
+    parts = np.rint(deviation * np.random.default_rng(0).normal(size=(2000, 2)))
+    right, wrong = (
+        str(verify(parts @ [1, 1j], Signal(gain * deviation**2), quantisation_step=1))
+        for gain in (2, 4)
+    )
+    assert f"Up to {share} is excused" in right if share else "excused" not in right
+    assert "excused" not in wrong
+
+
 def test_passing_at_a_tolerance_is_no_proof():
     unsure, sure = (str(verify(X, Signal(1), tolerance=share)) for share in (0.01, 0.5))
     assert "tolerance 1 %" in unsure
