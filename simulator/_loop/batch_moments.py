@@ -15,7 +15,7 @@ from .functions import Given
 from .generator import Source
 from .lanes import LANES
 from .link import Link
-from .moments import TILE, Samples, new_work, sum_products, tiling, user_rows
+from .moments import TILE, Samples, _sum_products, new_work, tiling, user_rows
 
 _BATCHES = 128
 _EXCERPTS, _EXCERPT_LENGTH = 8, 2048
@@ -51,7 +51,7 @@ def batch_moments(
         samples, work = Samples(block.x, block.start, excerpts, period), new_work(link)
         parts = np.empty((len(edges) - 1, size))
         for (start, end), out in zip(itertools.pairwise(edges), parts, strict=True):
-            sum_products(block.link, source, tiles, start, end - start, samples, work, out)
+            _sum_products(block.link, source, tiles, start, end - start, samples, work, out)
         return first, block.symbols, parts
 
     counts = np.diff([*range(0, symbols, length), symbols]).astype(np.float64)

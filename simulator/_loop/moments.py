@@ -45,7 +45,7 @@ def joint_moments(link: Link, source: Source, chunks: Chunks) -> list[RealArray]
     size, nothing = len(tiles) * TILE, Samples(np.empty((0, 0)), 0, np.empty((0, 0, 0)), 1)
 
     def send(work: RealArray, first: int, count: int, out: RealArray) -> None:
-        sum_products(link, source, tiles, first, count, nothing, work, out)
+        _sum_products(link, source, tiles, first, count, nothing, work, out)
 
     total, lost = np.zeros(size), np.zeros(size)
     for sums in chunks.run(send, lambda: new_work(link), size):
@@ -88,7 +88,7 @@ def _tiling(users: tuple[tuple[int, ...], ...]) -> tuple[Indices, list[Indices]]
 
 
 @kernel
-def sum_products(
+def _sum_products(
     link: Link,
     source: Source,
     tiles: Indices,
