@@ -108,7 +108,7 @@ class Selection:
         )
 
     def _kinds(self, table: pd.DataFrame) -> dict[str, Any]:
-        """The dashes for each value of the `by` columns. A single value leaves them to the methods."""
+        """The dashes for each value of the `by` columns; one value leaves them to the methods."""
         if not self.by:
             return {}
         kinds = [self._kind(values) for values, _ in grouped(table, self.by)]

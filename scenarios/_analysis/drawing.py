@@ -17,11 +17,14 @@ def draw_mean(ax: Axes, curve: Curve, column: str, curves: int) -> None:
     alone = {"marker": "_", "markersize": 12} if numbers[column].count() == 1 else {}
     (line,) = ax.plot(numbers.index, numbers[column], label=curve.label, **look.line(**alone))
     attach(line, curve.label, numbers)
-    band = (numbers.index, numbers["low"], numbers["high"])
-    if alone:
-        ax.vlines(*band, color=look.colour, alpha=0.3, linewidth=3)
-    else:
+    known = numbers["low"].notna()
+    lone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
+    if lone.any():  # a band needs two neighbours
+        bars = numbers[lone]
+        ax.vlines(bars.index, bars["low"], bars["high"], color=look.colour, alpha=0.3, linewidth=3)
+    if not alone:
         alpha = min(0.15, 0.5 / curves)  # bands often lie on top of each other
+        band = (numbers.index, numbers["low"], numbers["high"])
         ax.fill_between(*band, color=look.colour, alpha=alpha, linewidth=0)
 
 

@@ -105,7 +105,7 @@ def error_curves(
 
 def _load(curves: pd.DataFrame, metric: str) -> str:
     """What a method's users send, without which its error rate cannot be compared."""
-    load, noun = curves["bits"], "bit"
+    load, noun = curves["bits"], "message bit" if metric == "bler" else "bit"
     if metric != "bler" and "modulation" in curves and curves["modulation"].isin(MODULATIONS).all():
         load, noun = load / [np.log2(levels_of(name)) for name in curves["modulation"]], "stream"
     span = " to ".join(dict.fromkeys(f"{round(end, 1):g}" for end in (load.min(), load.max())))

@@ -1,6 +1,7 @@
 """A summary as a LaTeX table."""
 
 import math
+import unicodedata
 from typing import Any
 
 import pandas as pd
@@ -9,7 +10,19 @@ from simulator._common.arguments import whole_number
 
 from .columns import grouped, require_columns, shown, varying
 
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+
+
+def _greek_letter(name: str) -> str:
+    size = "SMALL" if name.islower() else "CAPITAL"
+    return unicodedata.lookup(f"GREEK {size} LETTER {name.replace('mbda', 'mda')}")
+
+
 _ESCAPES = {
+    **{_greek_letter(name): f"$\\{name}$" for name in _GREEK.split()},  # not in pdflatex's text
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",

@@ -94,7 +94,7 @@ def mean_lines(frame: pd.DataFrame, keys: list[str]) -> Iterator[str]:
     meaning = _meaning_of_value(frame["objective_kind"].unique())
     yield f"Means over the points, with rates in bits per channel use. {meaning}"
     if (points["solved"] & ~common).any():
-        yield "The means count only the draws on which all methods have a feasible design."
+        yield "The means count only the draws on which all methods are feasible (if they ever are)."
     if with_powers:
         yield "The peak is the largest power that any user sends in any slot."
 

@@ -90,7 +90,8 @@ def _regions(frame: pd.DataFrame, place: str) -> Iterator[Plate]:
 
 def _against(rows: pd.DataFrame, x: str, suffix: str, place: str) -> Iterator[Plate]:
     metric, draws, by = main_metric(rows), rows["draw"].nunique(), unpaired(rows)
-    over = f"Means over {draws:,} channels with 95 % bands" if draws > 1 else "One channel"
+    some = "the feasible ones among " * bool(is_infeasible(rows, ["point"]).any())
+    over = f"Means over {some}{draws:,} channels with 95 % bands" if draws > 1 else "One channel"
     over += f"{place}, for {_aim(rows)}"
     if has_values(rows, "rate"):
         plate = Plate(f"rates{suffix}", f"{over}. {_marks(rows)}")

@@ -88,6 +88,10 @@ def test_a_summary_has_a_column_for_each_method():
     assert rows(latex_table(powers))[1][1:] == [r"$4.000$ (50\,\%)", r"-- (0\,\%)"]
 
 
+def test_greek_letters_are_set_as_mathematics():
+    assert r"$\kappa$ = 1, $\Lambda$ \\" in latex_table(pd.DataFrame({"κ = 1, Λ": [1]}))
+
+
 def test_a_users_text_is_escaped_wherever_it_stands():
     text = "[\\input{x}] 5% $a_b^c$ #1 & ~<|>\n--"
     safe = (

@@ -12,6 +12,7 @@ from scenarios import (
     plot_outage,
     plot_rates,
     plot_region,
+    run,
 )
 from scenarios._analysis.error_rate_figure import error_curves
 
@@ -161,7 +162,7 @@ def test_goodput_stands_beside_the_gaussian_rate():
 def test_a_waterfall_pools_blocks_alike_and_says_what_they_carry():
     ax = plot_error_rates(CODED, "bler")
     np.testing.assert_allclose(line(ax, "auto, adaptive, linear"), [[1, 0.3], [2, 0.15]])
-    assert legend(ax)[0] == "auto (2 bits)"
+    assert legend(ax)[0] == "auto (2 message bits)"
 
 
 def test_the_pooled_error_rate_has_a_ratios_interval_or_the_simulators_if_wider():
@@ -182,3 +183,13 @@ def test_the_pooled_error_rate_has_a_ratios_interval_or_the_simulators_if_wider(
         assert row["bits"] == pytest.approx(bits.mean())
     wild = frame.head(4).assign(ber=[0, 0, 0.5, 0.5], ber_low=0, ber_high=0.5)
     assert error_curves(wild)[["low", "high"]].to_numpy().tolist() == [[0, 1]]
+
+
+def test_an_interval_without_a_neighbour_is_a_bar():
+    channel = {"model": "rayleigh", "users": 2, "draws": 3}
+    frame = run({"snr_db": [0, 10], "methods": "tdma", "symbols": 0, "channel": channel})
+    ax = plot_rates(frame.query("snr_db == 0 or draw == 0"), "sum_rate")
+    sums = frame.query("snr_db == 0").groupby("draw").rate.sum()
+    margin = 4.303 * sums.std() / np.sqrt(3)
+    (bar,) = ax.collections[0].get_segments()
+    np.testing.assert_allclose(bar, [[0, sums.mean() + s * margin] for s in (-1, 1)], atol=1e-3)
