@@ -59,6 +59,17 @@ def test_one_channel_may_serve_many_draws():
     assert paired_gain(pd.concat([PROPER.assign(channel_id=7), last]))["gain"].item() == 2
 
 
+def test_one_channel_may_serve_two_draws():
+    pair = [frame.query("draw < 2").assign(channel_id=7) for frame in (PROPER, OURS)]
+    assert gains(*pair) == [[2, 2, 2]]
+
+
+def test_a_sweep_whose_problem_column_was_dropped_still_pairs():
+    both = pd.concat([PROPER.assign(k_factor=1.0), OURS.assign(k_factor=[1, 1] * 3 + [np.nan] * 2)])
+    table = paired_gain(both.assign(swept="k_factor").drop(columns="problem"), "sum_rate")
+    assert table.query("k_factor == 1")["draws"].tolist() == [3]
+
+
 def test_a_study_pairs_with_the_value_of_a_sweep_that_has_its_channels():
     swept = [
         identified(results({"proper": RATES * k}), 10 * k, swept="k_factor", k_factor=k)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from simulator import Signal, verify
@@ -260,6 +261,10 @@ def test_power_where_the_target_has_none_is_named():
     assert comparison(0 * X).leakage == 0
 
 
+def test_a_series_is_read_like_its_values():
+    assert verify(pd.Series(X.ravel()), Signal(1)).error == verify(X, Signal(1)).error
+
+
 def test_silence():
     quiet = verify(np.zeros(256), Signal(0))
     assert (quiet.passed, quiet.error, quiet.error_limit) == (True, 0, 0)
@@ -276,6 +281,7 @@ def test_silence():
     [
         (X[:0], {}, "no symbols"),
         (X[:255], {}, "255 symbols, too few"),
+        (X.ravel(), {"target": Signal(np.eye(2))}, "1 antennas, not 2$"),
         (X, {"target": 1}, "must be a Signal"),
         (X, {"tolerance": 1}, "0.01 for 1 %"),
         (X, {"quantisation_step": -1}, "quantisation_step"),
