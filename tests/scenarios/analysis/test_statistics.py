@@ -91,11 +91,24 @@ def test_the_default_level_is_95_percent_and_two_draws_suffice():
     assert [row["low"], row["high"]] == pytest.approx([2 - 12.7062047, 2 + 12.7062047])
 
 
-def test_a_part_in_a_million_is_a_tie_at_any_scale():
-    base = np.array([[1e-9], [1e-9], [1e-9], [1e-9], [1e3], [1e3], [0]])
-    ours = base * (1 + np.c_[[1.1e-6, 0.9e-6, -0.9e-6, -1.1e-6, 0.9e-6, -0.9e-6, 0]])
+@pytest.mark.parametrize("scale", [1e-9, 1e3])
+def test_a_part_in_a_million_is_a_tie_at_any_scale(scale):
+    base = scale * np.array([[1], [1], [1], [1], [0]])
+    ours = base * (1 + np.c_[[1.1e-6, 0.9e-6, -0.9e-6, -1.1e-6, 0]])
     row = paired_gain(results({"proper": base, "auto": ours}, [1])).iloc[0]
     assert (row["better"], row["worse"]) == (1, 1)
+
+
+def test_one_point_that_lacks_a_user_is_enough_to_refuse_a_sum():
+    frame = results({"auto": RATES[0]}, kind="weights")
+    with pytest.raises(ValueError, match="lacks some users' rows"):
+        summarise(frame.query("draw != 3 or user != 0"), "sum_rate")
+
+
+def test_only_the_keys_that_keep_all_points_apart_are_named():
+    base = results({"proper": RATES[0][:2]}, snr_db=0.0)
+    with pytest.raises(ValueError, match=r"they differ in snr_db$"):
+        paired_gain(pd.concat([base, results({"auto": RATES[1]})]))
 
 
 def test_a_gain_over_nothing_has_no_percent():
