@@ -25,7 +25,11 @@ html_math_renderer = "mathml"
 
 def _as_mathml(translator: Any, node: nodes.Element) -> None:
     """Browsers draw MathML themselves, so the site needs no network."""
-    translator.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
+    mathml = tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block))
+    # Without the padding, a deep fraction gets a scroll bar.
+    translator.body.append(
+        mathml.replace('display="block"', 'display="block" style="padding: 6px"')
+    )
     raise nodes.SkipNode
 
 
