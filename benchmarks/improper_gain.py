@@ -1,6 +1,6 @@
 """The tables and figures of docs/when-improper-pays.md: ``improper_gain.py RESULTS_FOLDER``.
 
-It runs the three bundled studies into that folder, which takes about five processor-minutes, or
+It runs the three bundled studies into that folder, which takes about ten processor-minutes, or
 reads them from there if they are done.
 """
 
@@ -59,7 +59,10 @@ def figure(frames: dict[str, pd.DataFrame], x: str, **where: float) -> None:
     picture, axes = plt.subplots(1, 3, figsize=(10, 3.3), layout="constrained")
     for ax, (name, frame) in zip(axes, frames.items(), strict=True):
         plot_rates(frame, x=x, ax=ax, **where).set_title(STUDIES[name])
-        if ax is not axes[0]:
+        ax.set_ylabel("Users times the smallest rate (bit)")
+        if x == "cross_gain":
+            ax.set(xscale="log", xlabel="Mean gain of the cross links")
+        if ax is not axes[-1]:
             ax.get_legend().remove()
     picture.savefig(FIGURES / f"improper-gain-{x.replace('_', '-')}.png", dpi=110)
 
