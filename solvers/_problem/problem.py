@@ -222,7 +222,8 @@ class Problem:
         if r.shape[1:] != c.shape:
             raise ValueError(f"rates has shape {np.shape(rates)} for {len(c)} users")
         if self.objective == "profile":
-            return float((r[:, c > 0] / c[c > 0]).min(axis=1).mean())
+            ratios = r / c if c.all() else r[:, c > 0] / c[c > 0]
+            return float(ratios.min(axis=1).sum()) / len(r)  # mean() alone takes as long
         if self.objective == "fairness":
             return float((r ** (c / c.sum())).prod(axis=1).mean())
         total = float(c @ r.mean(axis=0))

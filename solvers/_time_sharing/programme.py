@@ -1,5 +1,6 @@
 """The linear programme over the slots found so far, solved by HiGHS from its last basis."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -80,7 +81,7 @@ class Programme:
             np.full(count, np.inf),
             entries.size,
             np.arange(0, entries.size, height, dtype=np.int32),
-            np.tile(np.arange(height, dtype=np.int32), count),
+            np.arange(entries.size, dtype=np.int32) % height,
             np.minimum(entries / sizes[:, None], _LARGEST).ravel(),
         )
         self.columns += columns
@@ -113,14 +114,14 @@ class Programme:
                 return None
         solution = self._highs.getSolution()
         variables = np.array(solution.col_value)
-        used = np.flatnonzero(variables[self._first_share :] > _NEGLIGIBLE)
+        used = (variables[self._first_share :] > _NEGLIGIBLE).nonzero()[0]
         shares = variables[self._first_share + used] / self._sizes[used]
         # The merit bounds the objective with any multipliers that are not negative.
         multipliers = np.maximum(solution.row_dual[1:], 0.0)
         merit = multipliers @ self._rows * (self.unit / multipliers[self._first_plane :].sum())
-        count = np.prod(self._shape)
+        count = math.prod(self._shape)
         return Optimum(
-            Mixture(shares, [self.columns[index] for index in used]),
+            Mixture(shares, [self.columns[index] for index in used.tolist()]),
             variables[0] * self.unit,
             Plane(merit[:count].reshape(self._shape), -merit[count:-1], float(merit[-1])),
             float((self._features @ merit).max()),
