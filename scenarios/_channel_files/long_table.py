@@ -51,7 +51,8 @@ def column_names(
     if columns is not None:
         kept = pick_columns(columns, table.header, width)
     if not stated or not set(stated) & set(VALUE_COLUMNS):
-        names = [name if column in kept else "" for column, name in enumerate(header)]
+        read = set(kept)
+        names = [name if column in read else "" for column, name in enumerate(header)]
         return names if set(required) <= set(names) else None
     if len(stated) != len(kept) and columns is None:
         kept = [column for column in kept if table.content(column) != "empty"]
