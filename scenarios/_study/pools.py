@@ -18,6 +18,7 @@ import loky
 from .batch import Batch, Outcome
 
 _CONNECT_SECONDS = 10
+_FEEDER_SECONDS = 1  # it never ends if it was writing a large batch to a killed worker
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -53,6 +54,7 @@ class LocalPool:
         self._start()
 
     def _start(self) -> None:
+        self._others_feeders = _feeders()
         self._lifeline, self._held_end = multiprocessing.Pipe(duplex=False)
         with _working_folder_off_path():
             self._executor = loky.ProcessPoolExecutor(
@@ -91,6 +93,14 @@ class LocalPool:
         self._executor.shutdown(kill_workers=True)
         self._held_end.close()
         self._lifeline.close()
+        # This daemon thread frees the queue's semaphores as it ends. If Python exits meanwhile,
+        # loky warns of a leak.
+        for feeder in _feeders() - self._others_feeders:
+            feeder.join(_FEEDER_SECONDS)
+
+
+def _feeders() -> set[threading.Thread]:
+    return {thread for thread in threading.enumerate() if thread.name == "QueueFeederThread"}
 
 
 def _on_local_worker(batch: Batch, threads: int) -> Outcome:

@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
+from loky.backend.queues import Queue
 
 from scenarios import load_results, load_scenario, run
 from scenarios._study import dispatch, pools
@@ -91,6 +92,20 @@ def test_ctrl_c_stops_the_workers_quietly(tmp_path):
     assert status == 130
     assert complaints.splitlines()[-1] == "igsim: interrupted; run the same command to resume"
     assert "Traceback" not in complaints
+
+
+def test_a_closed_pool_leaves_no_thread_for_the_exit_to_cut_off(monkeypatch):
+    feed, feeders = Queue._feed, []
+
+    def feed_and_linger(*arguments):
+        feeders.append(threading.current_thread())
+        feed(*arguments)
+        time.sleep(0.1)
+
+    monkeypatch.setattr(Queue, "_feed", staticmethod(feed_and_linger))
+    monkeypatch.setattr(pools, "_FEEDER_SECONDS", 60)
+    pools.LocalPool(1, threads=1).close()
+    assert [feeder.is_alive() for feeder in feeders] == [False]
 
 
 def test_a_script_needs_no_main_guard(tmp_path, expected):
