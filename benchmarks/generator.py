@@ -15,6 +15,7 @@ from scipy import stats
 from simulator._common.compilation import kernel
 from simulator._loop.generator import draw_gaussian, random_words, source_from
 from simulator._loop.lanes import LANES, store
+from simulator._loop.layout import Steps
 
 BLOCK = 2**14
 NORMALS = 2**36
@@ -27,8 +28,7 @@ BATTERY = [0, 1, 2, 3, 4, 8, 9, 10, 11, 12, 13, 15, 16, 17, 100, 101, 102, 205, 
 def normals(source, stream, first, out):
     """Fill the two rows of `out` with real and imaginary parts of unit variance."""
     count = out.shape[1]
-    for at in range(0, count, LANES):
-        draw_gaussian(source, stream, first + at, math.sqrt(2), out, at, count + at)
+    draw_gaussian(source, stream, Steps(first, count // LANES, LANES), math.sqrt(2), out, 0, count)
 
 
 @kernel

@@ -8,15 +8,15 @@ from simulator._common.compilation import kernel
 from simulator._loop.chunks import aligned
 from simulator._loop.generator import draw_gaussian
 from simulator._loop.lanes import LANES, load, load_one, multiply_add, store
+from simulator._loop.layout import BLOCK, Steps
 
-ROUNDS = 5000  # under a millisecond, so that some runs meet no disturbance
+ROUNDS = 4096  # under a millisecond, so that some runs meet no disturbance
 
 
 @kernel
 def draw_only(work):
-    for index in range(ROUNDS):
-        at = index % 8 * 2 * LANES
-        draw_gaussian((1, 2, 0), index % 8, index * LANES, 1.0, work, at, at + LANES)
+    for symbol in range(0, ROUNDS * LANES, BLOCK):
+        draw_gaussian((1, 2, 0), 0, Steps(symbol, BLOCK // LANES, 2 * LANES), 1.0, work, 0, LANES)
 
 
 @kernel
@@ -32,7 +32,7 @@ def multiply_only(work):
 
 def unit_costs():
     """One core's seconds for a normal, and for a multiply-add that never leaves the registers."""
-    work = aligned(16 * LANES)
+    work = aligned(2 * BLOCK)
     work[:] = 0.5
     multiply = min(timeit.repeat(lambda: multiply_only(work), number=1, repeat=300))
     draw = min(timeit.repeat(lambda: draw_only(work), number=1, repeat=300))

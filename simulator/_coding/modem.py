@@ -14,9 +14,8 @@ from .._detection.decisions import send_and_filter
 from .._detection.demapper import interpolate, locate
 from .._detection.gmi import bin_of
 from .._loop.generator import Source, level_spacing
-from .._loop.lanes import LANES, load, store
+from .._loop.layout import BLOCK, load_rows, next_steps, store_rows
 from .._loop.link import Indices, Link
-from .._loop.step import load_rows
 from .decoder import Singles
 from .encoder import Bits
 
@@ -56,12 +55,11 @@ def estimate_in_place(
     link: Link, filters: RealArray, source: Source, first: int, work: RealArray, samples: RealArray
 ) -> None:
     """Send `samples`, a multiple of `LANES` long, and replace them by their estimates."""
-    rows, symbols = samples.shape
-    for done in range(0, symbols, LANES):
-        load_rows(samples, done, work, 0)
-        estimates = send_and_filter(link, filters, source, first + done, work, 0)
-        for row in range(rows):
-            store(samples, row * symbols + done, load(work, estimates + row * LANES))
+    symbols = samples.shape[1]
+    for done in range(0, symbols, BLOCK):
+        steps = next_steps(first + done, symbols - done, work)
+        load_rows(samples, done, steps, work, 0)
+        store_rows(samples, done, steps, work, send_and_filter(link, filters, source, steps, work))
 
 
 @kernel

@@ -3,10 +3,11 @@
 import numpy as np
 
 from .._common.arguments import RealArray
-from .._common.compilation import compiled, kernel
+from .._common.compilation import compiled, inlined, kernel
 from .._loop.chunks import Chunks, aligned
 from .._loop.generator import Source, level_spacing
 from .._loop.lanes import LANES
+from .._loop.layout import BLOCK, Steps, next_steps, work_size
 from .._loop.link import Link
 from .._loop.products import multiply
 from .._loop.step import step
@@ -43,23 +44,23 @@ def count_errors(
 
 def step_size(link: Link) -> int:
     """The length of work array that `send_and_filter` needs."""
-    return int(2 * link.d_rows[-1] + link.x_rows[-1] + link.y_rows[-1]) * LANES
+    return work_size(2 * link.d_rows[-1] + link.x_rows[-1] + link.y_rows[-1])
 
 
 @compiled(inline="always")
 def send_and_filter(
-    link: Link, filters: RealArray, source: Source, symbol: int, work: RealArray, d: int
+    link: Link, filters: RealArray, source: Source, steps: Steps, work: RealArray
 ) -> int:
-    """Take one step, with the codewords at `d`, and return where their estimates lie."""
-    x = d + link.d_rows[-1] * LANES
+    """Take these steps, each with its codewords first, and return where the estimates lie."""
+    x = link.d_rows[-1] * LANES
     y = x + link.x_rows[-1] * LANES
     estimates = y + link.y_rows[-1] * LANES
-    step(link, source, symbol, work, d, x, x, y)
+    step(link, source, steps, work, 0, x, x, y)
     matrix = 0
     for k in range(len(link.noise_scales)):
         rows, inputs = link.d_rows[k + 1] - link.d_rows[k], link.y_rows[k + 1] - link.y_rows[k]
         y_k, target = y + link.y_rows[k] * LANES, estimates + link.d_rows[k] * LANES
-        multiply(filters, matrix, rows, inputs, work, y_k, target)
+        multiply(filters, matrix, rows, inputs, steps, work, y_k, target)
         matrix += rows * inputs
     return estimates
 
@@ -74,40 +75,55 @@ def _decide(
     work: RealArray,
     out: RealArray,
 ) -> None:
-    # `work` holds the histograms, one step's signals, and a user's wrong bits in each symbol.
-    rows = link.d_rows[-1]
-    d, wrong_in_all = rows * BINS, len(work) - LANES
+    # `work` holds the histograms, a block's signals, and a user's wrong bits in each symbol.
+    block = work[link.d_rows[-1] * BINS : len(work) - LANES]
     for index in range(len(out)):
         out[index] = 0.0
-    for done in range(0, count, LANES):
-        estimates = send_and_filter(link, detector.filters, source, first + done, work, d)
-        lanes = min(LANES, count - done)
-        for k in range(len(link.noise_scales)):
+    for done in range(0, count, BLOCK):
+        steps = next_steps(first + done, count - done, block)
+        estimates = send_and_filter(link, detector.filters, source, steps, block)
+        for index in range(steps.taken):
+            signals, lanes = block[index * steps.stride :], min(LANES, count - done - index * LANES)
+            _decide_step(link, detector, signals, estimates, lanes, work, out)
+
+
+@inlined
+def _decide_step(
+    link: Link,
+    detector: Detector,
+    signals: RealArray,
+    estimates: int,
+    lanes: int,
+    work: RealArray,
+    out: RealArray,
+) -> None:
+    rows, wrong_in_all = link.d_rows[-1], work[len(work) - LANES :]
+    for k in range(len(link.noise_scales)):
+        for lane in range(lanes):
+            wrong_in_all[lane] = 0.0
+        for row in range(link.d_rows[k], link.d_rows[k + 1]):
+            bits, per_unit = detector.bits[row], detector.steps_per_unit[row]
+            if not bits:
+                continue
+            levels = 1 << bits
+            per_level, middle = 1 / level_spacing(levels), levels / 2
             for lane in range(lanes):
-                work[wrong_in_all + lane] = 0.0
-            for row in range(link.d_rows[k], link.d_rows[k + 1]):
-                bits, per_unit = detector.bits[row], detector.steps_per_unit[row]
-                if not bits:
-                    continue
-                levels = 1 << bits
-                per_level, middle = 1 / level_spacing(levels), levels / 2
-                for lane in range(lanes):
-                    at = row * LANES + lane
-                    amplitude, estimate = work[d + at], work[estimates + at]
-                    sent = int(amplitude * per_level + middle)
-                    decided = int(min(max(estimate * per_level + middle, 0.0), levels - 1.0))
-                    label, wrong = sent ^ (sent >> 1), 0
-                    flips = label ^ decided ^ (decided >> 1)
-                    left, along = locate(estimate, per_unit)
-                    for bit in range(bits):
-                        wrong += (flips >> bit) & 1
-                        llr = interpolate(detector.tables[row, bit], left, along)
-                        work[row * BINS + bin_of(llr, label >> (bits - 1 - bit))] += 1
-                    work[wrong_in_all + lane] += wrong
-                    _tally(out, row, wrong)
-                    out[row * SUMS + SQUARED_ERROR] += (estimate - amplitude) ** 2
-            for lane in range(lanes):
-                _tally(out, rows + k, work[wrong_in_all + lane])
+                at = row * LANES + lane
+                amplitude, estimate = signals[at], signals[estimates + at]
+                sent = int(amplitude * per_level + middle)
+                decided = int(min(max(estimate * per_level + middle, 0.0), levels - 1.0))
+                label, wrong = sent ^ (sent >> 1), 0
+                flips = label ^ decided ^ (decided >> 1)
+                left, along = locate(estimate, per_unit)
+                for bit in range(bits):
+                    wrong += (flips >> bit) & 1
+                    llr = interpolate(detector.tables[row, bit], left, along)
+                    work[row * BINS + bin_of(llr, label >> (bits - 1 - bit))] += 1
+                wrong_in_all[lane] += wrong
+                _tally(out, row, wrong)
+                out[row * SUMS + SQUARED_ERROR] += (estimate - amplitude) ** 2
+        for lane in range(lanes):
+            _tally(out, rows + k, wrong_in_all[lane])
 
 
 @compiled(inline="always")

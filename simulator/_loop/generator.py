@@ -18,9 +18,11 @@ from numpy.polynomial import Chebyshev, Polynomial
 from .._common.arguments import RealArray
 from .._common.compilation import compiled, inlined, kernel
 from .lanes import (
+    LANES,
     as_singles,
     as_words,
     choose,
+    load_words,
     pair_numbers,
     spread,
     square_root,
@@ -28,6 +30,7 @@ from .lanes import (
     to_reals,
     to_singles,
 )
+from .layout import Steps
 
 Source = tuple[int, int, int]  # the key's two 32-bit halves, and the slot
 
@@ -55,11 +58,11 @@ def source_from(seed: int, slot: int = 0) -> Source:
 
 
 @inlined
-def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: int, k1: int) -> tuple[Any, Any]:
+def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> tuple[Any, Any]:
     """Two random 64-bit integers for each counter. Only the low 32 bits of each argument count."""
     for _ in range(_ROUNDS):
         first, second = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
-        c0, c1, c2, c3 = (second >> 32) ^ c1 ^ k0, second, (first >> 32) ^ c3 ^ k1, first
+        c0, c1, c2, c3 = (second >> 32) ^ (c1 ^ k0), second, (first >> 32) ^ (c3 ^ k1), first
         k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
     return (c0 << 32) | (c1 & _LOW), (c2 << 32) | (c3 & _LOW)
 
@@ -68,7 +71,8 @@ def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: int, k1: int) -> tuple[Any, A
 def random_words(source: Source, stream: int, symbol: int) -> tuple[Any, Any]:
     """Two random 32-bit words for each symbol from `symbol`, a multiple of the lane count, on."""
     low, high = pair_numbers() + (symbol >> 1), spread(symbol >> 33)
-    first, second = philox(low, high, spread(stream), spread(source[2]), source[0], source[1])
+    k0, k1, slot = spread(source[0]), spread(source[1]), spread(source[2])
+    first, second = philox(low, high, spread(stream), slot, k0, k1)
     return as_words(first), as_words(second)
 
 
@@ -78,53 +82,72 @@ def _cubic(x: Any, c: tuple[float, ...]) -> Any:
 
 
 @inlined
-def box_muller(first: Any, second: Any) -> tuple[Any, Any]:
-    """Real and imaginary part of a circular Gaussian of unit variance, from two random words.
-
-    The radius takes 39 of their bits, so that the tails reach 7.4 standard deviations.
-    """
+def squared_radius(first: Any, second: Any) -> Any:
+    """Box-Muller's ``-log(uniform)``, from 39 bits: the tails reach 7.4 standard deviations."""
     uniform = to_singles(first >> 1) + (to_singles(second & 0xFF) + 0.5) * 2.0**-8  # of 2**31
     # uniform = mantissa * 2**exponent, with the mantissa in [sqrt(1/2), sqrt(2)).
     shifted = as_words(uniform) + (_ONE - _ROOT_HALF)
     minus_exponent = to_singles(127 + 31 - (shifted >> 23))
     mantissa = as_singles((shifted & _MANTISSA) + _ROOT_HALF)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    return minus_exponent * math.log(2) + ratio * _cubic(ratio * ratio, _ATANH)
+
+
+@inlined
+def on_circle(power: Any, first: Any, second: Any) -> tuple[Any, Any]:
+    """The point of this `squared_radius` whose phase the other 25 bits give."""
     # 23 bits give an angle within 45 degrees of zero; two more pick the quarter of the circle.
     angle = as_singles((second >> 9) | _ONE) - 1.5
     square = angle * angle
-    cosine = _cubic(square, _COSINE)
-    root = square_root(minus_exponent * math.log(2) + ratio * _cubic(ratio * ratio, _ATANH))
-    sine = angle * _cubic(square, _SINE)
-    radius = as_singles(as_words(root) ^ (first << 31))
-    cosine, sine = radius * cosine, radius * sine
+    radius = as_singles(as_words(square_root(power)) ^ (first << 31))
+    cosine, sine = radius * _cubic(square, _COSINE), radius * (angle * _cubic(square, _SINE))
     return choose(second & 0x100, sine, cosine), choose(second & 0x100, cosine, sine)
 
 
 @kernel
 def draw_gaussian(
-    source: Source, stream: int, symbol: int, scale: float, out: RealArray, real: int, imag: int
+    source: Source, stream: int, steps: Steps, scale: float, out: RealArray, real: int, imag: int
 ) -> None:
-    """Write one stream's samples, from `symbol` on, at the offsets `real` and `imag`."""
-    first, second = random_words(source, stream, symbol)
-    in_phase, quadrature = box_muller(first, second)
-    store(out, real, to_reals(in_phase) * scale)
-    store(out, imag, to_reals(quadrature) * scale)
+    """Write one stream's circular samples, of variance ``scale**2``, at `real` and `imag`.
+
+    The processor overlaps the turns of three short loops better than those of one long one. Until
+    the last, the real row holds the random words and the imaginary row the squared radius.
+    """
+    for index in range(steps.taken):
+        first, second = random_words(source, stream, steps.symbol + index * LANES)
+        store(out, real + index * steps.stride, first)
+        store(out, real + index * steps.stride + LANES // 2, second)
+    for index in range(steps.taken):
+        at = index * steps.stride
+        store(out, imag + at, squared_radius(*_stored_words(out, real + at)))
+    for index in range(steps.taken):
+        at = index * steps.stride
+        first, second = _stored_words(out, real + at)
+        in_phase, quadrature = on_circle(as_singles(load_words(out, imag + at)), first, second)
+        store(out, real + at, to_reals(in_phase) * scale)
+        store(out, imag + at, to_reals(quadrature) * scale)
+
+
+@inlined
+def _stored_words(work: RealArray, row: int) -> tuple[Any, Any]:
+    return load_words(work, row), load_words(work, row + LANES // 2)
 
 
 @kernel
 def draw_qam(
     source: Source,
     stream: int,
-    symbol: int,
+    steps: Steps,
     levels: tuple[int, int],
     out: RealArray,
     real: int,
     imag: int,
 ) -> None:
     """As `draw_gaussian`, for QAM with `levels` amplitudes on the real and the imaginary axis."""
-    first, second = random_words(source, stream, symbol)
-    store(out, real, _amplitude(first, levels[0]))
-    store(out, imag, _amplitude(second, levels[1]))
+    for index in range(steps.taken):
+        first, second = random_words(source, stream, steps.symbol + index * LANES)
+        store(out, real + index * steps.stride, _amplitude(first, levels[0]))
+        store(out, imag + index * steps.stride, _amplitude(second, levels[1]))
 
 
 @inlined

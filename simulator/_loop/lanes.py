@@ -158,6 +158,12 @@ def load_register(_: Any, array: Any, offset: Any) -> Lowered:
 
 
 @intrinsic
+def load_words(_: Any, array: Any, offset: Any) -> Lowered:
+    """`LANES` 32-bit words, which take the room of half as many doubles."""
+    return _load(_WORDS, array)
+
+
+@intrinsic
 def load_singles(_: Any, array: Any, offset: Any) -> Lowered:
     """As `load`, for `SINGLES` numbers of a single-precision array."""
     return _load(Vector(types.float32, SINGLES), array)

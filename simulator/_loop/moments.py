@@ -7,7 +7,7 @@ import numpy as np
 
 from .._common.arguments import RealArray
 from .._common.compilation import inlined, kernel
-from .chunks import Chunks, aligned
+from .chunks import Chunks
 from .generator import Source
 from .lanes import (
     LANES,
@@ -20,12 +20,10 @@ from .lanes import (
     store,
     zero_register,
 )
+from .layout import BLOCK, Steps, load_rows, next_steps, work_for
 from .link import Indices, Link
-from .step import load_rows, step
+from .step import step
 
-# Symbols sent before their products are summed; the samples stay in the cache meanwhile.
-_BLOCK = 256
-_STEPS = _BLOCK // LANES
 # A tile is the products of two pairs of adjacent rows with a third pair.
 TILE = 8
 
@@ -55,9 +53,9 @@ def joint_moments(link: Link, source: Source, chunks: Chunks) -> list[RealArray]
 
 
 def new_work(link: Link) -> RealArray:
-    """Room for one step's codewords and distorted x, and then for each step's x and y."""
-    d, x, y = link.d_rows[-1], link.x_rows[-1], link.y_rows[-1]
-    return aligned((d + x) * LANES + (x + y + 1) * _BLOCK)
+    """Room for x, then for d and y, which take turns, and then for the distorted x."""
+    x = link.x_rows[-1]
+    return work_for(x + max(link.d_rows[-1], link.y_rows[-1]) + x * bool(len(link.distortion)))
 
 
 def user_rows(link: Link) -> list[tuple[int, ...]]:
@@ -99,41 +97,39 @@ def _sum_products(
     out: RealArray,
 ) -> None:
     """Send `count` symbols. `out` gets the tiles' sums and, if it has room, each row's own."""
-    distorted, x_size = link.d_rows[-1] * LANES, link.x_rows[-1] * LANES
-    rows = link.x_rows[-1] + link.y_rows[-1]
-    # A spare row keeps the steps from all falling on the same sets of the cache.
-    block, stride = distorted + x_size, (rows + 1) * LANES
+    y = link.x_rows[-1] * LANES
+    distorted = y + max(link.d_rows[-1], link.y_rows[-1]) * LANES
     for index in range(len(out)):
         out[index] = 0.0
-    for start in range(first - first % LANES, first + count, _BLOCK):
+    for start in range(first - first % LANES, first + count, BLOCK):
         left = first + count - start
-        steps = min(_STEPS, (left + LANES - 1) // LANES)
-        for index in range(steps):
-            x, symbol = block + index * stride, start + index * LANES
-            load_rows(samples.given, symbol - samples.start, work, x)
-            step(link, source, symbol, work, 0, x, distorted, x + x_size)
-            if len(samples.excerpts):
-                _keep(samples, symbol, work, x)
-        _clear(work, block, stride, 0, first - start)
-        _clear(work, block + (steps - 1) * stride, stride, left - (steps - 1) * LANES, LANES)
-        _add_tiles(tiles, work, block, stride, steps, out)
+        steps = next_steps(start, left, work)
+        load_rows(samples.given, start - samples.start, steps, work, 0)
+        step(link, source, steps, work, y, 0, distorted, y)
+        if len(samples.excerpts):
+            _keep(samples, steps, work)
+        last = steps.taken - 1
+        _clear(work, 0, steps.stride, 0, first - start)
+        _clear(work, last * steps.stride, steps.stride, left - last * LANES, LANES)
+        _add_tiles(tiles, steps, work, out)
         for row in range(len(out) - len(tiles) * TILE):
             total = spread(0.0)
-            for index in range(steps):
-                total = total + load(work, block + index * stride + row * LANES)
-            store(work, distorted, total)
+            for index in range(steps.taken):
+                total = total + load(work, index * steps.stride + row * LANES)
+            store(work, row * LANES, total)
             for lane in range(LANES):
-                out[len(tiles) * TILE + row] += work[distorted + lane]
+                out[len(tiles) * TILE + row] += work[row * LANES + lane]
 
 
 @inlined
-def _keep(samples: Samples, symbol: int, work: RealArray, x: int) -> None:
+def _keep(samples: Samples, steps: Steps, work: RealArray) -> None:
     stretches, rows, length = samples.excerpts.shape
-    stretch, column = symbol // samples.period, symbol % samples.period
-    if stretch < stretches and column < length:
-        for row in range(rows):
-            at = (stretch * rows + row) * length + column
-            store(samples.excerpts, at, load(work, x + row * LANES))
+    for index in range(steps.taken):
+        stretch, column = divmod(steps.symbol + index * LANES, samples.period)
+        if stretch < stretches and column < length:
+            for row in range(rows):
+                at = (stretch * rows + row) * length + column
+                store(samples.excerpts, at, load(work, index * steps.stride + row * LANES))
 
 
 @inlined
@@ -145,15 +141,13 @@ def _clear(work: RealArray, x: int, stride: int, start: int, stop: int) -> None:
 
 
 @inlined
-def _add_tiles(
-    tiles: Indices, work: RealArray, block: int, stride: int, steps: int, out: RealArray
-) -> None:
+def _add_tiles(tiles: Indices, steps: Steps, work: RealArray, out: RealArray) -> None:
     for tile in range(len(tiles)):
         a, b, c = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
         s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = zero_register()
-        for index in range(steps):
+        for index in range(steps.taken):
             for register in range(LANES // REGISTER):
-                lane = block + index * stride + register * REGISTER
+                lane = index * steps.stride + register * REGISTER
                 a0, a1 = load_register(work, lane + a), load_register(work, lane + a + LANES)
                 b0, b1 = load_register(work, lane + b), load_register(work, lane + b + LANES)
                 c0, c1 = load_register(work, lane + c), load_register(work, lane + c + LANES)

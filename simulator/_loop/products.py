@@ -1,4 +1,4 @@
-"""Matrices times `LANES` symbols, with the sums for two rows held in registers."""
+"""Matrices times each step's symbols, with the sums for two rows held in registers."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from .._common.arguments import ComplexArray, RealArray
 from .._common.compilation import inlined
 from .lanes import LANES, load, load_one, multiply_add, on_stack, spread, store
+from .layout import Steps
 
 # Columns whose samples stay in the first-level cache while every row takes its share of them.
 _PANEL = 1024 // LANES
@@ -16,14 +17,23 @@ _PANEL_VALUES = 3 * _PANEL * LANES
 
 @inlined
 def multiply(
-    matrix: RealArray, at: int, rows: int, columns: int, work: RealArray, source: int, target: int
+    matrix: RealArray,
+    at: int,
+    rows: int,
+    columns: int,
+    steps: Steps,
+    work: RealArray,
+    source: int,
+    target: int,
 ) -> None:
     """``target = matrix @ source``, for an even number of rows that start `at` a flat offset."""
     zero = spread(0.0)
-    for row in range(0, rows, 2):
-        a, b = _add_two_rows(matrix, at + row * columns, columns, work, source, zero, zero)
-        store(work, target + row * LANES, a)
-        store(work, target + (row + 1) * LANES, b)
+    for _ in range(steps.taken):
+        for row in range(0, rows, 2):
+            a, b = _add_two_rows(matrix, at + row * columns, columns, work, source, zero, zero)
+            store(work, target + row * LANES, a)
+            store(work, target + (row + 1) * LANES, b)
+        source, target = source + steps.stride, target + steps.stride
 
 
 def in_panels(matrix: ComplexArray) -> RealArray:
@@ -41,6 +51,7 @@ def add_complex(
     panels: RealArray,
     places: NDArray[np.int64],
     columns: int,
+    steps: Steps,
     work: RealArray,
     source: int,
     target: int,
@@ -50,26 +61,29 @@ def add_complex(
     ``(a + jb)(u + jv)`` has the parts ``a(u + v) - (a + b)v`` and ``a(u + v) + (b - a)u``.
     `places` has the offsets of the real and the imaginary row for each column, then for each row.
     """
-    parts, zero, at = on_stack(_PANEL_VALUES), spread(0.0), 0
-    for first in range(0, columns, _PANEL):
-        width = min(_PANEL, columns - first)
-        for column in range(width):
-            u = load(work, source + places[first + column, 0])
-            v = load(work, source + places[first + column, 1])
-            store(parts, column * LANES, u + v)
-            store(parts, (width + column) * LANES, v)
-            store(parts, (2 * width + column) * LANES, u)
-        for row in range(columns, len(places), 2):
-            second = min(row + 1, len(places) - 1)  # an odd last row is paired with zeros
-            shared = _add_two_rows(panels, at, width, parts, 0, zero, zero)
-            for axis in range(2):
+    parts, zero = on_stack(_PANEL_VALUES), spread(0.0)
+    for _ in range(steps.taken):
+        at = 0
+        for first in range(0, columns, _PANEL):
+            width = min(_PANEL, columns - first)
+            for column in range(width):
+                u = load(work, source + places[first + column, 0])
+                v = load(work, source + places[first + column, 1])
+                store(parts, column * LANES, u + v)
+                store(parts, (width + column) * LANES, v)
+                store(parts, (2 * width + column) * LANES, u)
+            for row in range(columns, len(places), 2):
+                second = min(row + 1, len(places) - 1)  # an odd last row is paired with zeros
+                shared = _add_two_rows(panels, at, width, parts, 0, zero, zero)
+                for axis in range(2):
+                    at += 2 * width
+                    out_a, out_b = target + places[row, axis], target + places[second, axis]
+                    a, b = load(work, out_a) + shared[0], load(work, out_b) + shared[1]
+                    a, b = _add_two_rows(panels, at, width, parts, (1 + axis) * width * LANES, a, b)
+                    store(work, out_b, b)
+                    store(work, out_a, a)
                 at += 2 * width
-                out_a, out_b = target + places[row, axis], target + places[second, axis]
-                a, b = load(work, out_a) + shared[0], load(work, out_b) + shared[1]
-                a, b = _add_two_rows(panels, at, width, parts, (1 + axis) * width * LANES, a, b)
-                store(work, out_b, b)
-                store(work, out_a, a)
-            at += 2 * width
+        source, target = source + steps.stride, target + steps.stride
 
 
 @inlined

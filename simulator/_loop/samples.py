@@ -6,11 +6,11 @@ import numpy as np
 
 from .._common.arguments import ComplexArray, RealArray
 from .._common.compilation import kernel
-from .chunks import aligned
 from .generator import Source
-from .lanes import LANES, load, store
+from .lanes import LANES
+from .layout import BLOCK, load_rows, next_steps, store_rows, work_for
 from .link import Indices, Link
-from .step import draw_codewords, load_rows, step
+from .step import draw_codewords, step
 
 
 def padded(rows: int, symbols: int) -> RealArray:
@@ -23,7 +23,7 @@ def send(link: Link, source: Source, first: int, count: int, given: RealArray) -
     sizes = [link.d_rows[-1], link.x_rows[-1], link.y_rows[-1], link.x_rows[-1]]
     ends = np.cumsum(sizes if len(link.distortion) else sizes[:-1])
     out = padded(ends[-1], count)
-    _record(link, source, first, given, aligned(sum(sizes) * LANES), out)
+    _record(link, source, first, given, work_for(sum(sizes)), out)
     return np.split(out[:, :count], ends[:-1])
 
 
@@ -37,7 +37,7 @@ def codewords(
 ) -> ComplexArray:
     """The ``(streams, count)`` codewords that the loop would draw for this user."""
     out = np.empty((streams, count), dtype=np.complex128)
-    alphabets, work = np.full(2 * streams, levels, dtype=np.int64), np.empty(2 * streams * LANES)
+    alphabets, work = np.full(2 * streams, levels, dtype=np.int64), work_for(2 * streams)
     _draw(source, user, first, alphabets, work, out.view(np.float64))
     return out
 
@@ -46,14 +46,13 @@ def codewords(
 def _record(
     link: Link, source: Source, first: int, given: RealArray, work: RealArray, out: RealArray
 ) -> None:
-    rows, count = out.shape
-    x = link.d_rows[-1] * LANES
+    count, x = out.shape[1], link.d_rows[-1] * LANES
     y = x + link.x_rows[-1] * LANES
-    for done in range(0, count, LANES):
-        load_rows(given, done, work, x)
-        step(link, source, first + done, work, 0, x, y + link.y_rows[-1] * LANES, y)
-        for row in range(rows):
-            store(out, row * count + done, load(work, row * LANES))
+    for done in range(0, count, BLOCK):
+        steps = next_steps(first + done, count - done, work)
+        load_rows(given, done, steps, work, x)
+        step(link, source, steps, work, 0, x, y + link.y_rows[-1] * LANES, y)
+        store_rows(out, done, steps, work, 0)
 
 
 @kernel
@@ -62,10 +61,12 @@ def _draw(
 ) -> None:
     """Fill `out`, in whose rows real and imaginary parts take turns."""
     streams, count = len(out), out.shape[1] // 2
-    for done in range(0, count, LANES):
-        draw_codewords(source, user, first + done, levels, 0, streams, work, 0)
+    for start in range(0, count, BLOCK):
+        steps = next_steps(first + start, count - start, work)
+        draw_codewords(source, user, steps, levels, 0, streams, work, 0)
         for stream in range(streams):
-            real, imag = work[stream * LANES :], work[(streams + stream) * LANES :]
-            pairs = out[stream, 2 * done :]
-            for lane in range(min(LANES, count - done)):
-                pairs[2 * lane], pairs[2 * lane + 1] = real[lane], imag[lane]
+            for index in range(steps.taken):
+                done, at = start + index * LANES, index * steps.stride + stream * LANES
+                real, imag, pairs = work[at:], work[at + streams * LANES :], out[stream, 2 * done :]
+                for lane in range(min(LANES, count - done)):
+                    pairs[2 * lane], pairs[2 * lane + 1] = real[lane], imag[lane]

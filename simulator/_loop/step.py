@@ -1,8 +1,4 @@
-"""One step of the link: codewords, precoding, hardware, channel and noise for `LANES` symbols.
-
-A signal lies in a flat work array from some offset on, one real row of `LANES` symbols after
-another.
-"""
+"""The link itself: codewords, precoding, hardware, channel and noise, for a block of steps."""
 
 import math
 
@@ -10,6 +6,7 @@ from .._common.arguments import RealArray
 from .._common.compilation import inlined, kernel
 from .generator import Source, draw_gaussian, draw_qam
 from .lanes import LANES, load, load_one, store
+from .layout import Steps
 from .link import Indices, Link
 from .products import add_complex, multiply
 
@@ -22,12 +19,20 @@ _STREAMS_PER_USER = 1 << 16
 
 @kernel
 def step(
-    link: Link, source: Source, symbol: int, work: RealArray, d: int, x: int, distorted: int, y: int
+    link: Link,
+    source: Source,
+    steps: Steps,
+    work: RealArray,
+    d: int,
+    x: int,
+    distorted: int,
+    y: int,
 ) -> None:
-    """Send the symbols from number `symbol` on; the other numbers are where the signals lie.
+    """Send these steps' symbols; the numbers are where the first step's signals lie.
 
     Codewords and samples that `link` says are given must be at `d` and `x` already. With transmit
     distortion, x plus the distortion goes to `distorted`, which may be `x` if that is not needed.
+    Likewise `d` may be `y`.
     """
     users, mixed, distorts = len(link.noise_scales), len(link.mixers) > 0, len(link.distortion) > 0
     matrix = 0
@@ -35,14 +40,14 @@ def step(
         columns, rows = link.d_rows[k + 1] - link.d_rows[k], link.x_rows[k + 1] - link.x_rows[k]
         d_k, x_k = d + link.d_rows[k] * LANES, x + link.x_rows[k] * LANES
         if not link.given[k]:
-            draw_codewords(source, k, symbol, link.levels, link.d_rows[k], columns // 2, work, d_k)
+            draw_codewords(source, k, steps, link.levels, link.d_rows[k], columns // 2, work, d_k)
         if columns:
-            multiply(link.precoders, matrix, rows, columns, work, d_k, x_k)
+            multiply(link.precoders, matrix, rows, columns, steps, work, d_k, x_k)
             matrix += rows * columns
         if mixed:
-            _mix(link.mixers, 4 * k, rows // 2, work, x_k)
+            _mix(link.mixers, 4 * k, rows // 2, steps, work, x_k)
     if distorts:
-        _distort(link, source, symbol, work, x, distorted, y)
+        _distort(link, source, steps, work, x, distorted, y)
         x = distorted
     for k in range(users):
         antennas, y_k = (link.y_rows[k + 1] - link.y_rows[k]) // 2, y + link.y_rows[k] * LANES
@@ -52,19 +57,19 @@ def step(
                 extra = link.distortion[(link.x_rows[-1] + link.y_rows[k]) // 2 + index]
                 scale = math.sqrt(scale * scale + extra * extra)
             real, imag = y_k + index * LANES, y_k + (antennas + index) * LANES
-            draw_gaussian(source, stream, symbol, scale, work, real, imag)
-    add_complex(link.panels, link.places, link.x_rows[-1] // 2, work, x, y)
+            draw_gaussian(source, stream, steps, scale, work, real, imag)
+    add_complex(link.panels, link.places, link.x_rows[-1] // 2, steps, work, x, y)
     if mixed:
         for k in range(users):
             antennas, y_k = (link.y_rows[k + 1] - link.y_rows[k]) // 2, y + link.y_rows[k] * LANES
-            _mix(link.mixers, 4 * (users + k), antennas, work, y_k)
+            _mix(link.mixers, 4 * (users + k), antennas, steps, work, y_k)
 
 
 @inlined
 def draw_codewords(
     source: Source,
     user: int,
-    symbol: int,
+    steps: Steps,
     levels: Indices,
     first_row: int,
     streams: int,
@@ -77,22 +82,14 @@ def draw_codewords(
         real, imag = d + index * LANES, d + (streams + index) * LANES
         axes = levels[first_row + index], levels[first_row + streams + index]
         if axes[0]:
-            draw_qam(source, stream, symbol, axes, work, real, imag)
+            draw_qam(source, stream, steps, axes, work, real, imag)
         else:
-            draw_gaussian(source, stream, symbol, 1.0, work, real, imag)
-
-
-@inlined
-def load_rows(given: RealArray, column: int, work: RealArray, target: int) -> None:
-    """Copy `LANES` columns of a contiguous (rows, symbols) array into the work array."""
-    rows, symbols = given.shape
-    for row in range(rows):
-        store(work, target + row * LANES, load(given, row * symbols + column))
+            draw_gaussian(source, stream, steps, 1.0, work, real, imag)
 
 
 @inlined
 def _distort(
-    link: Link, source: Source, symbol: int, work: RealArray, x: int, target: int, spare: int
+    link: Link, source: Source, steps: Steps, work: RealArray, x: int, target: int, spare: int
 ) -> None:
     """``target = x + distortion``; two rows at `spare` are overwritten."""
     for k in range(len(link.noise_scales)):
@@ -100,17 +97,23 @@ def _distort(
         for index in range(antennas):
             stream = _DISTORTION_STREAMS + k * _STREAMS_PER_USER + index
             scale = link.distortion[start // 2 + index]
-            draw_gaussian(source, stream, symbol, scale, work, spare, spare + LANES)
+            draw_gaussian(source, stream, steps, scale, work, spare, spare + LANES)
             for part in range(2):
-                row = (start + part * antennas + index) * LANES
-                store(work, target + row, load(work, x + row) + load(work, spare + part * LANES))
+                row, drawn = (start + part * antennas + index) * LANES, spare + part * LANES
+                for at in range(0, steps.taken * steps.stride, steps.stride):
+                    total = load(work, x + row + at) + load(work, drawn + at)
+                    store(work, target + row + at, total)
 
 
 @kernel
-def _mix(mixers: RealArray, at: int, antennas: int, work: RealArray, signal: int) -> None:
+def _mix(
+    mixers: RealArray, at: int, antennas: int, steps: Steps, work: RealArray, signal: int
+) -> None:
     """Apply the 2x2 matrix that starts `at` a flat offset to each antenna's I and Q."""
-    for antenna in range(antennas):
-        real, imag = signal + antenna * LANES, signal + (antennas + antenna) * LANES
-        i, q = load(work, real), load(work, imag)
-        store(work, real, i * load_one(mixers, at) + q * load_one(mixers, at + 1))
-        store(work, imag, i * load_one(mixers, at + 2) + q * load_one(mixers, at + 3))
+    for index in range(steps.taken):
+        for antenna in range(antennas):
+            real = signal + index * steps.stride + antenna * LANES
+            imag = real + antennas * LANES
+            i, q = load(work, real), load(work, imag)
+            store(work, real, i * load_one(mixers, at) + q * load_one(mixers, at + 1))
+            store(work, imag, i * load_one(mixers, at + 2) + q * load_one(mixers, at + 3))

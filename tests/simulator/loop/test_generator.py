@@ -6,6 +6,7 @@ from scipy import stats
 from simulator import Channel, Precoder
 from simulator._loop import generator
 from simulator._loop.lanes import LANES, as_words, spread, store, to_reals
+from simulator._loop.layout import Steps
 
 from ..cases import all_samples
 
@@ -13,7 +14,7 @@ from ..cases import all_samples
 @numba.njit
 def philox(counter, key, out):
     c0, c1, c2, c3 = spread(counter[0]), spread(counter[1]), spread(counter[2]), spread(counter[3])
-    first, second = generator.philox(c0, c1, c2, c3, key[0], key[1])
+    first, second = generator.philox(c0, c1, c2, c3, spread(key[0]), spread(key[1]))
     store(out, 0, first)
     store(out, LANES // 2, second)
 
@@ -22,7 +23,9 @@ def philox(counter, key, out):
 def box_muller(words, out):
     for index in range(len(words)):
         first, second = as_words(spread(words[index, 0])), as_words(spread(words[index, 1]))
-        real, imaginary = generator.box_muller(first, second)
+        real, imaginary = generator.on_circle(
+            generator.squared_radius(first, second), first, second
+        )
         store(out, 2 * index * LANES, to_reals(real))
         store(out, (2 * index + 1) * LANES, to_reals(imaginary))
 
@@ -92,8 +95,8 @@ def test_streams_symbols_and_seeds_are_uncorrelated(streams):
 
 def test_the_sequence_does_not_repeat_after_four_billion_counters():
     early, late = np.empty(2 * LANES), np.empty(2 * LANES)
-    generator.draw_gaussian((1, 2, 0), 0, 0, 1.0, early, 0, LANES)
-    generator.draw_gaussian((1, 2, 0), 0, 2**33, 1.0, late, 0, LANES)
+    generator.draw_gaussian((1, 2, 0), 0, Steps(0, 1, 0), 1.0, early, 0, LANES)
+    generator.draw_gaussian((1, 2, 0), 0, Steps(2**33, 1, 0), 1.0, late, 0, LANES)
     assert not np.isin(early, late).any()
 
 

@@ -7,6 +7,7 @@ from scipy import stats
 from simulator import Channel, Impairments, Precoder
 from simulator._loop.generator import source_from
 from simulator._loop.lanes import LANES
+from simulator._loop.layout import Steps
 from simulator._loop.link import build_link
 from simulator._loop.step import step
 
@@ -17,7 +18,16 @@ def stepped(link, codewords=0.0, symbol=0):
     """The rows of d, x and y after one step on `CHANNEL`."""
     work = np.zeros((12, LANES))
     work[:4] = codewords
-    step(link, source_from(0), symbol, work.ravel(), 0, 4 * LANES, 4 * LANES, 8 * LANES)
+    step(
+        link,
+        source_from(0),
+        Steps(symbol, 1, work.size),
+        work.ravel(),
+        0,
+        4 * LANES,
+        4 * LANES,
+        8 * LANES,
+    )
     return np.split(work, 3)
 
 
