@@ -1,17 +1,15 @@
 """A few points with all that they need, so that any process can evaluate them."""
 
-import functools
 import itertools
 import operator
-import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from numba.core.event import install_timer
-from threadpoolctl import ThreadpoolController
 
+from simulator._common.blas import one_blas_thread
 from solvers import Design
 
 from .._schema.fading import FadingDraws
@@ -19,7 +17,7 @@ from .._store.encoding import Rows, add_point
 from .plan import Plan, Point
 from .point import Columns, Draw
 
-# Warning filters and BLAS limits belong to the process, and Dask workers may have several threads.
+# Warning filters belong to the process, and Dask workers may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
 _DRAW_AND_VARIANT = operator.attrgetter("draw", "variant")
 
@@ -45,10 +43,7 @@ class Batch:
                 self._channels[point.variant][point.draw] = channels[point.draw]
 
     def evaluate(self, threads: int | None = 1) -> Outcome:
-        # SciPy brings a BLAS of its own, which can be limited only once it is loaded.
-        import scipy.linalg  # noqa: F401
-
-        with _ONE_AT_A_TIME, _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
+        with _ONE_AT_A_TIME, one_blas_thread():
             return self._outcome(lambda draw, point: draw.evaluate(point, threads))
 
     def fail(self, cause: str) -> Outcome:
@@ -71,9 +66,3 @@ class Batch:
                     failed += False in rows["passed"][-users:]
         seconds = time.perf_counter() - start - sum(compiling)
         return Outcome(rows, len(self.points), failed, seconds)
-
-
-@functools.lru_cache(maxsize=1)
-def _libraries(modules: int) -> ThreadpoolController:
-    """Finding them takes milliseconds, and only an import can bring another."""
-    return ThreadpoolController()

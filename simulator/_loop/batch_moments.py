@@ -61,8 +61,9 @@ def batch_moments(
         for first, count, parts in results:
             totals[first : first + len(parts)] += parts
             progress.advance(count)
-    return (
-        BatchMoments(counts, totals[:, -rows:][:, own], totals[:, at], excerpts[:, own, :symbols])
+    sums, excerpts = totals[:, -rows:], excerpts[..., :symbols]
+    return (  # indexing would put the batches innermost, where BLAS cannot multiply them
+        BatchMoments(counts, sums.take(own, 1), totals.take(at, 1), excerpts.take(own, 1))
         for own, at in zip(user_rows(link), positions, strict=True)
     )
 

@@ -1,8 +1,9 @@
 """The tests of `verify`, for samples that need be neither Gaussian nor white."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
@@ -34,8 +35,8 @@ def distribution_free_tests(
     impairments: Impairments | None,
     receivers: Sequence[Receiver],
     tolerance: float,
-) -> Iterator[Tests]:
-    """Test each user's batches of ``[x; y]``."""
+) -> list[Callable[[], Tests]]:
+    """For each user, a task that tests its batches of ``[x; y]``."""
     ideal = expected = receptions(channel, signals, impairments)
     targeted = radiated(signals, impairments)
     distortion = _distortion(joints, channel, precoders, impairments)
@@ -44,7 +45,9 @@ def distribution_free_tests(
         # null. So the receivers are then held against what was really sent.
         basis = map(_measured, joints, channel.transmit_antennas) if tolerance else targeted
         expected = receptions_from(channel, [s._factor for s in basis], impairments, distortion)
-    for k, (joint, receiver, sent) in enumerate(zip(joints, receivers, targeted, strict=True)):
+
+    def test(k: int) -> Tests:
+        joint, receiver, sent = joints[k], receivers[k], targeted[k]
         rows = 2 * sent.antennas
         x, y = np.split(np.eye(rows + len(receiver.direct)), [rows])
         own, received, unwanted = targets(sent.real_composite, expected[k])
@@ -58,7 +61,9 @@ def distribution_free_tests(
             joint = joint.mapped(np.vstack([x, receiver.combiner @ y]))
         rate = _Rate(joint, rows, modes(expected[k], receiver))
         analytic = float(modes(ideal[k], receiver).sum())
-        yield Tests(dict(zip(SIGNALS, tests, strict=True)), rate, analytic)
+        return Tests(dict(zip(SIGNALS, tests, strict=True)), rate, analytic)
+
+    return [functools.partial(test, k) for k in range(channel.users)]
 
 
 def _shortened(joint: Batches) -> Batches:

@@ -1,6 +1,6 @@
 """Sending symbols over the channel and holding what arrives against the theory."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,9 @@ from .._common.arguments import (
     probability,
     whole_number,
 )
+from .._common.blas import one_blas_thread
 from .._common.progress import Progress
+from .._common.threads import in_order, thread_count
 from .._loop.batch_moments import batch_moments
 from .._loop.chunks import MAX_SYMBOLS, Chunks
 from .._loop.functions import AnyPrecoder, given_blocks, has_function, link_for
@@ -116,16 +118,18 @@ class _Run:
 
     def test(
         self, signals: Sequence[Signal], precoders: list[AnyPrecoder], source: Source, symbols: int
-    ) -> Iterable[Tests]:
+    ) -> list[Tests]:
         channel, impairments = self.channel, self.impairments
         link = link_for(channel, precoders, impairments)
         if has_function(precoders) or self.tolerance:
             blocks = given_blocks(link, precoders, impairments, source, symbols)
-            sums = batch_moments(link, source, blocks, symbols, self.threads, self.progress)
-            batches = [Batches(*own) for own in sums]
-            return distribution_free_tests(
-                batches, channel, signals, precoders, impairments, self.receivers, self.tolerance
-            )
+            with one_blas_thread():
+                sums = batch_moments(link, source, blocks, symbols, self.threads, self.progress)
+                joints, ends = [Batches(*own) for own in sums], self.receivers
+                tasks = distribution_free_tests(
+                    joints, channel, signals, precoders, impairments, ends, self.tolerance
+                )
+                return list(in_order(tasks, len(tasks), thread_count(self.threads)))
         sent, expected = radiated(signals, impairments), receptions(channel, signals, impairments)
         chunks = Chunks.plan(symbols, link.cost, self.threads, self.progress, least=256)
         return [

@@ -19,7 +19,7 @@ from .._statistics.diagnosis import (
 from .allowance import Allowance
 from .batches import Batches
 from .moments import Moments
-from .search import Search, search
+from .search import search
 
 _UNSTEADY = "the power is far from steady (bursts, gaps or glitches)"
 
@@ -39,6 +39,8 @@ class Comparison:
         self._allowance = Allowance(target / unit, tolerance, step / math.sqrt(unit))
         self._variances = self._allowance.variances
         self._moments = Moments(batches.mapped(self._allowance.axes.T / math.sqrt(unit)))
+        orders = self._moments.halves, self._moments.halves[::-1]
+        self._searches = [search(self._moments, self._allowance, *pair) for pair in orders]
 
     @property
     def rounding(self) -> float:
@@ -67,11 +69,6 @@ class Comparison:
         loss = self._moments.centring_loss[upper]
         low, high = target - allowed - np.maximum(loss, 0), target + allowed - np.minimum(loss, 0)
         return self._moments.entries(self._allowance.ceilings).scores(low, high, rows == columns)
-
-    @cached_property
-    def _searches(self) -> list[Search]:
-        halves = self._moments.halves
-        return [search(self._moments, self._allowance, *pair) for pair in (halves, halves[::-1])]
 
     @cached_property
     def _error(self) -> float:
