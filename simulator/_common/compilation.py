@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.types import unliteral
 
 from .code_cache import CodeCache
 
@@ -21,13 +22,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(**options: Any) -> Callable[[Function], Function]:
     """``numba.njit`` without the GIL, cached on disk wherever a cache can be written."""
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
 
     def decorate(function: Function) -> Function:
         # numba's cache watches only the function's own file. With a digest of its callees' sources
         # in the cache's name, a change to any of them recompiles the caller too.
         function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)[:8]
         dispatcher = numba.njit(**options)(function)
+        _ignore_constants(dispatcher)
         with contextlib.suppress(RuntimeError):  # no folder is writable
             dispatcher._cache = CodeCache(function)
         return cast(Function, dispatcher)
@@ -35,10 +37,16 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
     return decorate
 
 
+def _ignore_constants(dispatcher: Any) -> None:
+    """numba would compile a callee again for each constant that it gets. LLVM folds them anyway."""
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+
+
 # For kernels that allocate nothing: counting references to their arrays took a third of the time.
 kernel = compiled(_nrt=False)
 # For their parts. LLVM inlines these several times faster than numba's own inliner does.
-inlined = compiled(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+inlined = compiled(_nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 @functools.cache

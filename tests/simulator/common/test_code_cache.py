@@ -1,6 +1,8 @@
 import errno
 import importlib.util
+import runpy
 
+import numba
 import pytest
 from numba.core import caching
 
@@ -49,3 +51,9 @@ def test_a_full_disk_means_compiling_each_time(load, monkeypatch):
 
     monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
     assert [load(), load()] == [False, False]
+
+
+def test_a_callee_is_compiled_once_whatever_constants_it_gets(load, tmp_path):
+    double = runpy.run_path(str(tmp_path / "cached.py"))["double"]
+    assert numba.njit(lambda: double(1) + double(20))() == 42
+    assert len(double.signatures) == 1
