@@ -14,7 +14,7 @@ from .compilation import compiled
 
 # Compiled code here allocates nothing. Without reference counts, which cost more than the
 # arithmetic, a small channel is evaluated several times faster.
-KERNEL = {"fastmath": {"reassoc", "contract"}, "_nrt": False, "no_cfunc_wrapper": True}
+KERNEL = {"fastmath": {"reassoc", "contract"}, "_nrt": False}
 # For functions that only compiled code calls: their Python wrappers would double the compile time.
 INNER = {**KERNEL, "no_cpython_wrapper": True}
 

@@ -72,7 +72,7 @@ def ascend(
     return merit(r, goal, x, gradient), evaluations, quiet == _WINDOW
 
 
-@compiled(**INNER, forceinline=True)
+@compiled(**INNER, inline="always")  # or all of `merit` is compiled once more
 def _line_search(
     r: Reception,
     goal: Goal,
