@@ -94,7 +94,7 @@ def simulate(
     least = _least(channel, symbols, gaussian=not (functions or tolerance))
     counts = symbols_by_slot(slots, symbols, least)
     measurements = []
-    with Progress(sum(counts), progress) as line:
+    with one_blas_thread(), Progress(sum(counts), progress) as line:
         run = _Run(channel, impairments, ends, tolerance, threads, line)
         for index, (slot, count) in enumerate(zip(slots, counts, strict=True)):
             tests = run.test(slot.signals, used[index], source_from(seed, index), count)
@@ -123,13 +123,12 @@ class _Run:
         link = link_for(channel, precoders, impairments)
         if has_function(precoders) or self.tolerance:
             blocks = given_blocks(link, precoders, impairments, source, symbols)
-            with one_blas_thread():
-                sums = batch_moments(link, source, blocks, symbols, self.threads, self.progress)
-                joints, ends = [Batches(*own) for own in sums], self.receivers
-                tasks = distribution_free_tests(
-                    joints, channel, signals, precoders, impairments, ends, self.tolerance
-                )
-                return list(in_order(tasks, len(tasks), thread_count(self.threads)))
+            sums = batch_moments(link, source, blocks, symbols, self.threads, self.progress)
+            batches = [Batches(*own) for own in sums]
+            tasks = distribution_free_tests(
+                batches, channel, signals, precoders, impairments, self.receivers, self.tolerance
+            )
+            return list(in_order(tasks, len(tasks), thread_count(self.threads)))
         sent, expected = radiated(signals, impairments), receptions(channel, signals, impairments)
         chunks = Chunks.plan(symbols, link.cost, self.threads, self.progress, least=256)
         return [
