@@ -8,7 +8,12 @@ from simulator._common.blas import one_blas_thread
 
 
 def blas_threads():
-    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+    """Of every BLAS that has threads at all. The one that SCS brings has none."""
+    return {
+        pool["num_threads"]
+        for pool in threadpool_info()
+        if pool["user_api"] == "blas" and pool.get("threading_layer") != "disabled"
+    }
 
 
 @pytest.fixture(autouse=True)
